@@ -1,0 +1,24 @@
+"""Offline maths: from an array and an HRTF to a bank of filters.
+
+The names in ``__all__`` are the public interface. They load on first use, so that the daemon,
+which needs only banks and poses, starts without the design code.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "Bank": "filters.bank",
+    "InputError": "filters.errors",
+    "Pose": "filters.orientation",
+    "design_bank": "filters.design",
+    "open_bank": "filters.bank",
+    "save_bank": "filters.bank",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""Microphone arrays: anything that says how its capsules answer a plane wave."""

@@ -1,0 +1,28 @@
+"""What the design methods need to know of an array."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+SPEED_OF_SOUND_M_S = 343.0
+
+Steering = Callable[[float], np.ndarray]
+"""From a frequency in Hz to the steering matrix V, (directions, Q) complex."""
+
+
+class Array(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def channels(self) -> int: ...
+
+    def steering(self, directions: np.ndarray) -> Steering:
+        """The capsules' responses to unit plane waves from ``directions`` (D, 3).
+
+        A wave passes the array's centre at time 0, and a delay τ is exp(-iωτ), as in an FFT.
+        """
+
+    def describe(self) -> dict[str, Any]:
+        """Plain JSON values for a bank, enough to build the model again."""

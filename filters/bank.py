@@ -1,0 +1,212 @@
+"""The bank: FIR filters for every head orientation, and the file that holds them.
+
+The file is a safetensors container; docs/bank-format.md describes it.
+"""
+
+import json
+import math
+import os
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from filters.errors import InputError, RunError
+from filters.files.atomic import atomic_output
+from filters.orientation import Pose
+
+FORMAT_VERSION = 1
+MAX_CHANNELS = 4096
+MAX_TAPS = 1 << 18
+RATE_RANGE_HZ = (8_000, 192_000)
+
+_FORMAT_NAME = "binaurald-bank"
+_DTYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8"}
+_MAX_HEADER_BYTES = 16 << 20
+# Smaller tensors are read into memory, where overwriting the file cannot reach them.
+_MAP_ABOVE_BYTES = 64 << 20
+_MAX_HYSTERESIS_DEG = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """Filters from Q microphones to two ears, for a set of head orientations.
+
+    filters: (orientations, 2, Q, taps) float32. Ear 0 is the left.
+    orientations: (orientations, 4) unit quaternions w, x, y, z.
+    made: how the bank was made, as plain JSON values.
+    """
+
+    filters: np.ndarray
+    orientations: np.ndarray
+    rate_hz: int
+    made: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        shape = self.filters.shape
+        if len(shape) != 4 or shape[1] != 2 or 0 in shape:
+            raise InputError(f"filters: expected (orientations, 2, Q, taps), found {shape}")
+        if self.channels > MAX_CHANNELS or self.taps > MAX_TAPS:
+            raise InputError(
+                f"filters: expected at most {MAX_CHANNELS} channels of {MAX_TAPS} taps, "
+                f"found {self.channels} of {self.taps}"
+            )
+        if self.orientations.shape != (shape[0], 4):
+            raise InputError(
+                f"orientations: expected {(shape[0], 4)}, found {self.orientations.shape}"
+            )
+        if not np.allclose(np.linalg.norm(self.orientations, axis=1), 1):
+            raise InputError("orientations: expected unit quaternions, found other lengths")
+        check_rate(self.rate_hz)
+
+    @property
+    def channels(self) -> int:
+        return int(self.filters.shape[2])
+
+    @property
+    def taps(self) -> int:
+        return int(self.filters.shape[3])
+
+    def filters_at(self, pose: Pose) -> np.ndarray:
+        """(2, Q, taps): the filters of the orientation nearest to ``pose``."""
+        return self.filters[self._nearest(pose)]
+
+    def snap(self, pose: Pose, held: Pose | None = None) -> Pose:
+        """The orientation that plays for ``pose``, given the one that plays now.
+
+        ``held`` stays until the head is past the cell's edge by a quarter of the grid's step,
+        at most 2°, so that a tracker's jitter on an edge does not flip between two filters.
+        """
+        nearest = Pose(*self.orientations[self._nearest(pose)].tolist())
+        if held is None or nearest == held:
+            return nearest
+        # |q·p| is the cosine of half the angle between two poses. The edge is the plane that
+        # bisects the two grid quaternions; the distance from it holds off the grid too.
+        step_rad = 2 * math.acos(min(1.0, _closeness(nearest, held)))
+        chord = 2 * math.sin(step_rad / 4)
+        margin_rad = min(step_rad / 4, math.radians(_MAX_HYSTERESIS_DEG))
+        lead = _closeness(pose, nearest) - _closeness(pose, held)
+        return nearest if lead > chord * math.sin(margin_rad / 2) else held
+
+    def _nearest(self, pose: Pose) -> int:
+        return int(np.abs(self.orientations @ np.array(pose)).argmax())
+
+
+def _closeness(a: Pose, b: Pose) -> float:
+    return abs(a.w * b.w + a.x * b.x + a.y * b.y + a.z * b.z)
+
+
+def check_rate(rate_hz: float) -> None:
+    low, high = RATE_RANGE_HZ
+    if not low <= rate_hz <= high or rate_hz != int(rate_hz):
+        raise InputError(f"sample rate: expected {low} to {high} whole Hz, found {rate_hz}")
+
+
+def save_bank(bank: Bank, path: Path | str) -> None:
+    """Write ``bank`` to ``path``, whole or not at all."""
+    from safetensors import SafetensorError
+    from safetensors.numpy import save_file
+
+    tensors = {
+        "filters": np.ascontiguousarray(bank.filters, "<f4"),
+        "orientations": np.ascontiguousarray(bank.orientations, "<f8"),
+    }
+    if not all(np.isfinite(filters).all() for filters in tensors["filters"]):
+        raise InputError(f"bank {path}: expected finite filters, found NaN or infinity")
+    metadata = {
+        "format": _FORMAT_NAME,
+        "version": str(FORMAT_VERSION),
+        "rate_hz": str(int(bank.rate_hz)),
+        "made": json.dumps(bank.made, sort_keys=True),
+    }
+    crc = _description_crc(metadata, {name: tensor.shape for name, tensor in tensors.items()})
+    for name in sorted(tensors):
+        crc = zlib.crc32(tensors[name].data, crc)
+    with atomic_output(Path(path)) as scratch:
+        try:
+            save_file(tensors, scratch, metadata | {"crc32": str(crc)})
+        except SafetensorError as error:
+            raise RunError(f"cannot write {path}: {error}") from error
+
+
+def open_bank(path: Path | str) -> Bank:
+    """Open a bank file, after checking every byte of it. Large banks are memory-mapped."""
+    try:
+        with Path(path).open("rb") as file:
+            return _read(file)
+    except OSError as error:
+        raise InputError(f"cannot read bank {path}: {error.strerror}") from error
+    except InputError as error:
+        raise InputError(f"bank {path}: {error}") from error
+    except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"bank {path}: the file is corrupt: its header is damaged") from error
+
+
+def _description_crc(metadata: Mapping[str, str], shapes: Mapping[str, Any]) -> int:
+    return zlib.crc32(json.dumps([metadata, shapes], sort_keys=True).encode())
+
+
+def _read(file: BinaryIO) -> Bank:
+    size = os.fstat(file.fileno()).st_size
+    header = _read_header(file, size)
+    data_start = file.tell()
+    metadata = header.pop("__metadata__", {})
+    if metadata.get("format") != _FORMAT_NAME:
+        raise InputError("expected a binaurald bank, found another kind of safetensors file")
+    if int(metadata["version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"it has format version {metadata['version']}, and this release reads up to "
+            f"version {FORMAT_VERSION}; upgrade binaurald"
+        )
+    _check_size(size, data_start + max(entry["data_offsets"][1] for entry in header.values()))
+    stored_crc = int(metadata.pop("crc32"))
+    crc = _description_crc(metadata, {name: entry["shape"] for name, entry in header.items()})
+    tensors = {}
+    for name in sorted(header):
+        tensors[name], crc = _read_tensor(file, data_start, header[name], crc)
+    if crc != stored_crc:
+        raise InputError(
+            f"the file is corrupt: expected checksum {stored_crc:08x}, found {crc:08x}"
+        )
+    return Bank(
+        tensors["filters"],
+        tensors["orientations"],
+        int(metadata["rate_hz"]),
+        dict(json.loads(metadata["made"])),
+    )
+
+
+def _read_header(file: BinaryIO, size: int) -> dict[str, Any]:
+    start = file.read(9)
+    header_bytes = int.from_bytes(start[:8], "little")
+    if start[8:] != b"{" or header_bytes > _MAX_HEADER_BYTES:
+        found = f"a file that starts with {start[:8]!r}" if start else "an empty file"
+        raise InputError(f"expected a bank from 'binaurald design', found {found}")
+    _check_size(size, 8 + header_bytes)
+    file.seek(8)
+    return dict(json.loads(file.read(header_bytes)))
+
+
+def _check_size(size: int, needed: int) -> None:
+    if size < needed:
+        raise InputError(f"the file is truncated: expected {needed} bytes or more, found {size}")
+
+
+def _read_tensor(
+    file: BinaryIO, data_start: int, entry: Mapping[str, Any], crc: int
+) -> tuple[np.ndarray, int]:
+    begin, end = entry["data_offsets"]
+    dtype, shape = np.dtype(_DTYPES[entry["dtype"]]), tuple(entry["shape"])
+    if begin < 0 or end - begin != math.prod(shape) * dtype.itemsize:
+        raise ValueError("a tensor's shape and size disagree")
+    file.seek(data_start + begin)
+    if end - begin <= _MAP_ABOVE_BYTES:
+        data = file.read(end - begin)
+        return np.frombuffer(data, dtype).reshape(shape), zlib.crc32(data, crc)
+    # Checked through read(), not the map, so that unused orientations never become resident.
+    for offset in range(begin, end, 1 << 20):
+        crc = zlib.crc32(file.read(min(1 << 20, end - offset)), crc)
+    return np.asarray(np.memmap(file, dtype, "r", data_start + begin, shape)), crc

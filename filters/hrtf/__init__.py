@@ -1,0 +1,1 @@
+"""Head-related transfer functions: reading them, and finding them for any direction."""

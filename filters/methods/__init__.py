@@ -1,0 +1,1 @@
+"""Design methods: functions from a steering matrix and an HRTF to filters."""

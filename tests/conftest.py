@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+DATA = Path(os.environ.get("BINAURALD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def missing(reason):
+    """Skip for want of data or a tool, except in CI, which must have them all."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public HRTFs and recordings."""
+    if not DATA.is_dir():
+        missing(f"no test data in {DATA}; set BINAURALD_TEST_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def ku100(data):
+    return data / "hrtf" / "ku100_l2702.sofa"
+
+
+@pytest.fixture(scope="session")
+def need():
+    """need("jackd") skips a test where that program is not installed."""
+    import shutil
+
+    return lambda program: shutil.which(program) or missing(f"{program} is not installed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_data_home(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data-home")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def binaurald():
+    """Run the command as a user would, and check its exit code."""
+
+    def run(*arguments, code=0, **options):
+        command = [sys.executable, "-m", "renderer", *map(str, arguments)]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+        assert result.returncode == code, result.stderr
+        assert "Traceback" not in result.stderr
+        return result
+
+    return run
