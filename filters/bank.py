@@ -7,7 +7,7 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,10 +21,12 @@ from filters.orientation import Pose
 FORMAT_VERSION = 1
 MAX_CHANNELS = 4096
 MAX_TAPS = 1 << 18
+MAX_DEGREE = 32
+MAX_MONOMIALS = 8192
 RATE_RANGE_HZ = (8_000, 192_000)
 
 _FORMAT_NAME = "binaurald-bank"
-_DTYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8"}
+_DTYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8", "I32": "<i4"}
 _MAX_HEADER_BYTES = 16 << 20
 # Smaller tensors are read into memory, where overwriting the file cannot reach them.
 _MAP_ABOVE_BYTES = 64 << 20
@@ -33,10 +35,18 @@ _MAX_HYSTERESIS_DEG = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """Filters from Q microphones to two ears, for a set of head orientations.
+    """Filters from Q microphones to two ears, for every head orientation. Ear 0 is the left.
 
-    filters: (orientations, 2, Q, taps) float32. Ear 0 is the left.
-    orientations: (orientations, 4) unit quaternions w, x, y, z.
+    A grid bank holds the filters of some orientations, and the nearest one plays.
+        filters: (orientations, 2, Q, taps) float32.
+        orientations: (orientations, 4) unit quaternions w, x, y, z.
+
+    A continuous bank holds coefficients, and a pose's filters are ``weights(poses) @ filters``.
+        filters: (J, 2, Q, taps) float32 or float16.
+        orientations: (0, 4).
+        exponents: (J', 4) integers. Monomial j of the quaternion q is Π_i q_i ^ exponents[j, i].
+        mixing: (J', J) float32, from monomials to weights; None if they are the same.
+
     made: how the bank was made, as plain JSON values.
     """
 
@@ -44,6 +54,8 @@ class Bank:
     orientations: np.ndarray
     rate_hz: int
     made: dict[str, Any] = field(default_factory=dict)
+    exponents: np.ndarray | None = None
+    mixing: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         shape = self.filters.shape
@@ -54,13 +66,18 @@ class Bank:
                 f"filters: expected at most {MAX_CHANNELS} channels of {MAX_TAPS} taps, "
                 f"found {self.channels} of {self.taps}"
             )
-        if self.orientations.shape != (shape[0], 4):
-            raise InputError(
-                f"orientations: expected {(shape[0], 4)}, found {self.orientations.shape}"
-            )
+        expected = (0 if self.continuous else shape[0], 4)
+        if self.orientations.shape != expected:
+            raise InputError(f"orientations: expected {expected}, found {self.orientations.shape}")
         if not np.allclose(np.linalg.norm(self.orientations, axis=1), 1):
             raise InputError("orientations: expected unit quaternions, found other lengths")
+        if self.exponents is not None:
+            _check_basis(self.exponents, self.mixing, shape[0])
         check_rate(self.rate_hz)
+
+    @property
+    def continuous(self) -> bool:
+        return self.exponents is not None
 
     @property
     def channels(self) -> int:
@@ -70,16 +87,28 @@ class Bank:
     def taps(self) -> int:
         return int(self.filters.shape[3])
 
+    def weights(self, poses: Sequence[Pose] | np.ndarray) -> np.ndarray:
+        """(N, J) float32: how much of each of a continuous bank's coefficients N poses take."""
+        if self.exponents is None:
+            raise TypeError("only a continuous bank has weights")
+        weights = monomials(np.asarray(poses, float).reshape(-1, 4), self.exponents)
+        return (weights if self.mixing is None else weights @ self.mixing).astype(np.float32)
+
     def filters_at(self, pose: Pose) -> np.ndarray:
-        """(2, Q, taps): the filters of the orientation nearest to ``pose``."""
-        return self.filters[self._nearest(pose)]
+        """(2, Q, taps) float32: the filters for ``pose``, or for the nearest orientation."""
+        if self.continuous:
+            return np.einsum("j,jeqt->eqt", self.weights([pose])[0], self.filters)
+        return self.filters[self._nearest(pose)].astype(np.float32, copy=False)
 
     def snap(self, pose: Pose, held: Pose | None = None) -> Pose:
         """The orientation that plays for ``pose``, given the one that plays now.
 
         ``held`` stays until the head is past the cell's edge by a quarter of the grid's step,
         at most 2°, so that a tracker's jitter on an edge does not flip between two filters.
+        A continuous bank plays ``pose`` itself.
         """
+        if self.continuous:
+            return pose
         nearest = Pose(*self.orientations[self._nearest(pose)].tolist())
         if held is None or nearest == held:
             return nearest
@@ -93,6 +122,32 @@ class Bank:
 
     def _nearest(self, pose: Pose) -> int:
         return int(np.abs(self.orientations @ np.array(pose)).argmax())
+
+
+def monomials(quaternions: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """(N, J'): Π_i q_i ^ e_i for quaternions (N, 4) and exponents (J', 4)."""
+    powers = quaternions[:, :, None] ** np.arange(exponents.max() + 1)
+    w, x, y, z = (powers[:, axis, exponents[:, axis]] for axis in range(4))
+    return w * x * y * z
+
+
+def _check_basis(exponents: np.ndarray, mixing: np.ndarray | None, count: int) -> None:
+    if exponents.dtype.kind != "i" or exponents.shape[1:] != (4,) or not exponents.size:
+        raise InputError(
+            f"exponents: expected (monomials, 4) integers, found {exponents.dtype} {exponents.shape}"
+        )
+    degrees = exponents.sum(axis=1)
+    # q and -q are one orientation, so a monomial of odd degree would give it two filters.
+    if exponents.min() < 0 or degrees.max() > MAX_DEGREE or (degrees % 2).any():
+        raise InputError(
+            f"exponents: expected even degrees of 0 to {MAX_DEGREE}, "
+            f"found {np.unique(degrees).tolist()[:8]} with a least exponent of {exponents.min()}"
+        )
+    if len(exponents) > MAX_MONOMIALS:
+        raise InputError(f"exponents: expected at most {MAX_MONOMIALS}, found {len(exponents)}")
+    found = (count, count) if mixing is None else mixing.shape
+    if found != (len(exponents), count):
+        raise InputError(f"mixing: expected {(len(exponents), count)}, found {found}")
 
 
 def _closeness(a: Pose, b: Pose) -> float:
@@ -110,11 +165,15 @@ def save_bank(bank: Bank, path: Path | str) -> None:
     from safetensors import SafetensorError
     from safetensors.numpy import save_file
 
-    tensors = {
-        "filters": np.ascontiguousarray(bank.filters, "<f4"),
-        "orientations": np.ascontiguousarray(bank.orientations, "<f8"),
-    }
-    if not all(np.isfinite(filters).all() for filters in tensors["filters"]):
+    half = bank.continuous and bank.filters.dtype == np.float16
+    tensors = {"filters": np.ascontiguousarray(bank.filters, "<f2" if half else "<f4")}
+    if bank.exponents is None:
+        tensors["orientations"] = np.ascontiguousarray(bank.orientations, "<f8")
+    else:
+        tensors["exponents"] = np.ascontiguousarray(bank.exponents, "<i4")
+        if bank.mixing is not None:
+            tensors["mixing"] = np.ascontiguousarray(bank.mixing, "<f4")
+    if not all(np.isfinite(part).all() for part in [*tensors["filters"], tensors.get("mixing", 0)]):
         raise InputError(f"bank {path}: expected finite filters, found NaN or infinity")
     metadata = {
         "format": _FORMAT_NAME,
@@ -173,9 +232,11 @@ def _read(file: BinaryIO) -> Bank:
         )
     return Bank(
         tensors["filters"],
-        tensors["orientations"],
+        np.empty((0, 4)) if "exponents" in tensors else tensors["orientations"],
         int(metadata["rate_hz"]),
         dict(json.loads(metadata["made"])),
+        tensors.get("exponents"),
+        tensors.get("mixing"),
     )
 
 
