@@ -1,56 +1,199 @@
-"""Recordings, read a block at a time."""
+"""Recordings, read a block at a time: a file, a folder of mono files, or a room response."""
 
+import logging
+import re
 from collections.abc import Sequence
+from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
+from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
+from filters.files.responses import delay_responses
+from filters.files.sofa import MAX_VALUES, RATE_RANGE_HZ, check_array_response, is_sofa, open_sofa
+from filters.files.sound_file import SUFFIXES, SoundSource
+
+_log = logging.getLogger(__name__)
+_CONVERT_FRAMES = 4096
 
 
 class Recording:
     """An open recording with ``channels`` channels at ``rate_hz``, of ``frames`` frames.
 
     ``channel_map`` gives, for each microphone, its channel in the file, counted from 1.
+    A recording at another rate than ``rate_hz`` is converted as it is read.
     """
 
     def __init__(
         self,
-        path: Path,
+        path: Path | str,
         *,
         rate_hz: int | None = None,
         channels: int | None = None,
         channel_map: Sequence[int] | None = None,
     ) -> None:
+        path, name = Path(path), f"recording {path}"
+        source: _Folder | _RoomResponse | SoundSource
+        if path.is_dir():
+            source = _Folder(path)
+        else:
+            source = _RoomResponse(path) if is_sofa(path) else SoundSource(path, "recording")
         try:
-            self._file = soundfile.SoundFile(path)
-        except soundfile.LibsndfileError as error:
-            found = error.error_string if path.exists() else "no such file"
-            raise InputError(f"recording {path}: expected an audio file ({found})") from error
-        found_channels = self._file.channels
-        if channel_map and max(channel_map) > found_channels:
-            raise InputError(
-                f"recording {path}: the channel map needs {max(channel_map)} channels, "
-                f"found {found_channels}"
-            )
+            _check(source.channels, source.rate_hz, channels, channel_map, name)
+        except InputError:
+            source.close()
+            raise
+        self._source = source
         self._picks = [channel - 1 for channel in channel_map] if channel_map else None
-        self.channels: int = len(channel_map) if channel_map else found_channels
-        self.rate_hz: int = self._file.samplerate
-        self.frames: int = self._file.frames
-        if channels not in (None, self.channels):
-            raise InputError(
-                f"recording {path}: expected the bank's {channels} channels, found {self.channels}"
-            )
-        if rate_hz not in (None, self.rate_hz):
-            raise InputError(
-                f"recording {path}: expected the bank's {rate_hz} Hz, found {self.rate_hz} Hz"
-            )
+        self.channels: int = len(channel_map) if channel_map else source.channels
+        self.rate_hz: int = rate_hz or round(source.rate_hz)
+        self.frames: int = source.frames
+        self._converter = None
+        if self.rate_hz != source.rate_hz:
+            import soxr
+
+            _log.info("%s: converting from %g Hz to %d Hz", name, source.rate_hz, self.rate_hz)
+            ratio = self.rate_hz / source.rate_hz
+            self.frames = int(source.frames * ratio + 0.5)
+            self._converter = soxr.ResampleStream(source.rate_hz, self.rate_hz, self.channels)
+            # A signal keeps its samples' size; a response keeps its gain, which is their sum.
+            self._gain = np.float32(1 / ratio if isinstance(source, _RoomResponse) else 1)
+            self._ready = np.empty((0, self.channels), np.float32)
+            self._drained = False
 
     def read(self, frames: int) -> np.ndarray:
         """The next (frames, channels) as C-ordered float32; fewer only at the end."""
-        block = self._file.read(frames, dtype="float32", always_2d=True)
-        return block if self._picks is None else np.ascontiguousarray(block[:, self._picks])
+        if self._converter is None:
+            return self._read_source(frames)
+        parts, count = [self._ready], len(self._ready)
+        while count < frames and not self._drained:
+            block = self._read_source(_CONVERT_FRAMES)
+            self._drained = len(block) < _CONVERT_FRAMES
+            # One NaN would spread over the converter's whole filter.
+            block = np.nan_to_num(block, posinf=0, neginf=0) * self._gain
+            parts.append(self._converter.resample_chunk(block, last=self._drained))
+            count += len(parts[-1])
+        ready = np.concatenate(parts) if len(parts) > 1 else self._ready
+        self._ready = ready[frames:]
+        return ready[:frames]
 
     def close(self) -> None:
-        self._file.close()
+        self._source.close()
+
+    def _read_source(self, frames: int) -> np.ndarray:
+        block = self._source.read(frames)
+        return np.ascontiguousarray(block if self._picks is None else block[:, self._picks])
+
+
+def _check(
+    found: int, rate_hz: float, wanted: int | None, channel_map: Sequence[int] | None, name: str
+) -> None:
+    low, high = RATE_RANGE_HZ
+    if not low <= rate_hz <= high:
+        raise InputError(f"{name}: expected a sample rate of {low} to {high} Hz, found {rate_hz}")
+    if not channel_map:
+        if wanted not in (None, found):
+            hint = "; a channel map can pick them" if wanted and found > wanted else ""
+            raise InputError(f"{name}: expected the bank's {wanted} channels, found {found}{hint}")
+    elif min(channel_map) < 1:
+        raise InputError(f"channel map: expected channels from 1, found {min(channel_map)}")
+    elif max(channel_map) > found:
+        raise InputError(
+            f"{name}: the channel map needs {max(channel_map)} channels, found {found}"
+        )
+    elif wanted not in (None, len(channel_map)):
+        raise InputError(
+            f"channel map: expected the bank's {wanted} channels, found {len(channel_map)}"
+        )
+
+
+def numbered_files(folder: Path, name: str) -> list[Path]:
+    """The folder's audio files in the order of the numbers in their names: 2 before 10."""
+
+    def key(path: Path) -> list[int | str]:
+        parts = re.split(r"([0-9]+)", path.stem.casefold())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    try:
+        paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from error
+    if not 1 <= len(paths) <= MAX_CHANNELS:
+        raise InputError(f"{name}: expected 1 to {MAX_CHANNELS} audio files, found {len(paths)}")
+    paths.sort(key=lambda path: (key(path), path.name))
+    for before, after in pairwise(paths):
+        # The alphabet would put BLD before FLU, and so the back in front.
+        first, second = next(
+            ((a, b) for a, b in zip(key(before), key(after), strict=False) if a != b), ("", "")
+        )
+        if not isinstance(first, int) or not isinstance(second, int):
+            raise InputError(
+                f"{name}: expected names that a number puts in order, such as mic1.wav and "
+                f"mic2.wav; found {before.name!r} and {after.name!r}"
+            )
+        if second != first + 1:
+            _log.warning("%s: %r follows %r; is a file missing?", name, after.name, before.name)
+    return paths
+
+
+class _Folder:
+    """One mono file for each channel. Those that end early are continued with silence."""
+
+    def __init__(self, folder: Path) -> None:
+        name = f"recording {folder}"
+        paths = numbered_files(folder, name)
+        self._sources: list[SoundSource] = []
+        with ExitStack() as stack:
+            for path in paths:
+                source = SoundSource(path, "recording")
+                stack.callback(source.close)
+                self._sources.append(source)
+                self.rate_hz = self._sources[0].rate_hz
+                if (source.channels, source.rate_hz) != (1, self.rate_hz):
+                    raise InputError(
+                        f"{name}: expected mono files at {self.rate_hz} Hz, found {path.name!r} "
+                        f"with {source.channels} channels at {source.rate_hz} Hz"
+                    )
+            self.close = stack.pop_all().close
+        lengths = [source.frames for source in self._sources]
+        self.channels, self.frames = len(paths), max(lengths)
+        if missing := self.frames - min(lengths):
+            shortest = paths[lengths.index(min(lengths))].name
+            _log.warning("%s: %r ends %d samples before the longest file", name, shortest, missing)
+
+    def read(self, frames: int) -> np.ndarray:
+        columns = [source.read(frames)[:, 0] for source in self._sources]
+        block = np.zeros((max(map(len, columns)), self.channels), np.float32)
+        for channel, column in enumerate(columns):
+            block[: len(column), channel] = column
+        return block
+
+
+class _RoomResponse:
+    """An array's impulse responses from a SOFA file, as the recording of one click."""
+
+    def __init__(self, path: Path) -> None:
+        with open_sofa(path, "recording") as sofa:
+            measurements, self.channels, samples = check_array_response(sofa)
+            self.rate_hz = sofa.rate_hz()
+            delays = sofa.delays(measurements, self.channels)[0]
+            delays = delays - min(0, delays.min())
+            if self.channels * (samples + delays.max()) > MAX_VALUES:
+                raise InputError(
+                    f"expected at most {MAX_VALUES} samples in all, "
+                    f"found {self.channels} channels of {samples + delays.max():.0f}"
+                )
+            responses = sofa.values("Data_IR", slice(1)).reshape(self.channels, samples)
+        if measurements > 1:
+            _log.warning("recording %s has %d measurements: using the first", path, measurements)
+        self._rest = delay_responses(responses, delays).T.astype(np.float32)
+        self.frames = len(self._rest)
+
+    def read(self, frames: int) -> np.ndarray:
+        block, self._rest = self._rest[:frames], self._rest[frames:]
+        return block
+
+    def close(self) -> None:
+        pass

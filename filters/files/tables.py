@@ -1,88 +1,204 @@
 """Tables of numbers under a header, as editors and spreadsheets save them."""
 
-import codecs
 import csv
+import logging
 import math
-from collections.abc import Iterator, Sequence
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple
 
 from filters.errors import InputError
+from filters.files.text import read_lines
 
-_HEADER_WITHIN_LINES = 20
-_MAX_LINE_CHARS = 10_000
+_log = logging.getLogger(__name__)
+_HEADER_WITHIN_LINES = 100
+_DELIMITERS = ",;\t| "
+_NUMBER = re.compile(r"'?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(\D*)", re.ASCII)
+# Typographic minus signs, and the degree sign as Windows, DOS and Mac code pages leave it.
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–‑", "-") | dict.fromkeys("°ºø¡", " deg") | dict.fromkeys("\u200b\ufeff", "")
+)
 
 
-def read_rows(path: Path, columns: Sequence[str], what: str) -> Iterator[tuple[int, list[float]]]:
-    """Yield (line number, values in the order of ``columns``), one row at a time.
+def units(**scales: float) -> dict[str, float]:
+    """``units(m_metre=1)`` gives both spellings the scale 1."""
+    return {word: scale for words, scale in scales.items() for word in words.split("_")}
 
-    ``what`` names the kind of table in messages. Further columns are ignored.
+
+NO_UNIT = {"": 1.0}
+DEGREES = NO_UNIT | units(deg_degree_degrees=1, rad_radian_radians=180 / math.pi)
+
+
+class Column(NamedTuple):
+    """The names that a column goes by, and the scale of each unit that may follow the name.
+
+    The unit "" stands for a bare name.
     """
-    name = f"{what} {path}"
-    try:
-        with _open_text(path) as file:
-            lines = _numbered_lines(file, name)
-            delimiter, header = _find_header(lines, columns, name)
-            places = [header.index(column) for column in columns]
-            for number, line in lines:
-                cells = _split(line, delimiter)
-                if not any(cells) or cells[0].startswith("#"):
-                    continue
-                where = f"{name}, line {number}"
-                if len(cells) <= max(places) or any(cells[len(header) :]):
-                    raise InputError(f"{where}: expected {len(header)} values, found {len(cells)}")
-                yield number, [_number(cells[i], header[i], delimiter, where) for i in places]
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from error
-    except csv.Error as error:
-        raise InputError(f"{name}: expected a text table, found {error}") from error
+
+    names: tuple[str, ...]
+    scales: Mapping[str, float]
 
 
-def _open_text(path: Path) -> TextIO:
-    with path.open("rb") as file:
-        utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    # Only ASCII names and numbers are read, so a legacy code page in a title does no harm.
-    return path.open(encoding="utf-16" if utf16 else "utf-8-sig", errors="replace")
+CHANNEL = Column(
+    ("channel", "ch", "chan", "capsule", "mic", "microphone"),
+    NO_UNIT | units(no_nr_number_id_index=1),
+)
 
 
-def _numbered_lines(file: TextIO, name: str) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE_CHARS + 1), ""), 1):
-        if len(line) > _MAX_LINE_CHARS:
+class _Place(NamedTuple):
+    cell: int
+    unit: str
+    column: Column
+
+
+class Table:
+    """A table whose header holds one of ``layouts``; the first that fits is ``layout``.
+
+    Iterating yields (line number, values), in the layout's order and scaled by their units.
+    Further columns are ignored. ``expected`` shows the usual header in messages.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        what: str,
+        layouts: Sequence[Sequence[Column]],
+        expected: str,
+        *,
+        may_be_cut: bool = False,
+    ) -> None:
+        self.name = f"{what} {path}"
+        self.was_cut = False
+        self._may_be_cut = may_be_cut
+        self._decimal_mark = ""
+        self._lines = read_lines(path, self.name)
+        seen = ""
+        for _, line in islice(self._lines, _HEADER_WITHIN_LINES):
+            for delimiter in _DELIMITERS:
+                header = self._split(line.lstrip("#% "), delimiter)
+                for layout in layouts:
+                    if places := self._find(header, layout):
+                        self.layout, self._places = layout, places
+                        self._delimiter, self._header = delimiter, header
+                        self.width = sum(map(bool, header))
+                        return
+            # The likeliest header, for the message: the first line that names a known column.
+            known = {name for layout in layouts for column in layout for name in column.names}
+            if not seen or (known & set(_words(line)) and not known & set(_words(seen))):
+                seen = line.strip()
+        found = repr(seen[:80]) if seen else "an empty file"
+        raise InputError(f"{self.name}: expected the header {expected}, found {found}")
+
+    def __iter__(self) -> Iterator[tuple[int, list[float]]]:
+        width, needed = len(self._header), max(place.cell for place in self._places) + 1
+        if self._delimiter == " ":  # Here a missing cell would shift its neighbours unseen.
+            needed = width
+        for number, line in self._lines:
+            cells = self._split(line, self._delimiter)
+            if not any(cells) or cells[0].startswith(("#", "%")) or cells == self._header:
+                continue
+            try:
+                if len(cells) < needed or (any(cells[width:]) and cells[width][:1] != "#"):
+                    raise InputError(f"expected {width} values, found {len(cells)}")
+                values = [self._number(cells[place.cell], place) for place in self._places]
+            except InputError as error:
+                if self._may_be_cut and not line.endswith("\n"):
+                    self.was_cut = True
+                    return
+                raise InputError(f"{self.name}, line {number}: {error}") from None
+            yield number, values
+
+    def _split(self, line: str, delimiter: str) -> list[str]:
+        if delimiter == " ":  # A unit in brackets belongs to the name before it.
+            return re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(delimiter)]
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{self.name}: expected a text table, found {error}") from error
+        return [cell.strip() for cell in cells]
+
+    def _find(self, header: Sequence[str], layout: Sequence[Column]) -> list[_Place]:
+        titles = [_words(cell) for cell in header] if len(header) >= len(layout) else []
+        matches = [
+            [
+                _Place(cell, unit, column)
+                for cell, words in enumerate(titles)
+                for name, unit in _readings(words)
+                if name in column.names and unit in column.scales
+            ]
+            for column in layout
+        ]
+        if not all(matches):
+            return []
+        places = []
+        for found in matches:  # Beside "time", a column "timestamp" is somebody else's.
+            best = [p for p in found if titles[p.cell][0] == p.column.names[0]] or found
+            if len(best) > 1:
+                raise InputError(
+                    f"{self.name}: expected one column for {best[0].column.names[0]}, "
+                    f"found {' and '.join(repr(header[p.cell]) for p in best[:2])}"
+                )
+            places.append(best[0])
+        return places
+
+    def _number(self, cell: str, place: _Place) -> float:
+        scales = place.column.scales
+        if match := _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_plain(cell)):
+            digits, unit = match[1], match[2].strip() or place.unit
+            if unit in scales and (not place.unit or scales[unit] == scales[place.unit]):
+                self._check_mark(digits)
+                value = float(digits.replace(",", ".")) * scales[unit]
+                if math.isfinite(value):
+                    return value
+        found = repr(cell[:40]) if cell else "an empty cell"
+        raise InputError(f"expected a number for {place.column.names[0]}, found {found}")
+
+    def _check_mark(self, digits: str) -> None:
+        """Where a table has both marks, one may group thousands: 1.234 could be either."""
+        mark = "," if "," in digits else "." if "." in digits else self._decimal_mark
+        if self._decimal_mark not in ("", mark):
             raise InputError(
-                f"{name}, line {number}: expected a text table, "
-                f"found a line of over {_MAX_LINE_CHARS} characters"
+                f"expected the decimal mark {self._decimal_mark!r} of the values before, "
+                f"found {digits!r}; use one mark, and none between thousands"
             )
-        yield number, line
+        self._decimal_mark = mark
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+def in_channel_order(table: Table, limit: int) -> list[list[float]]:
+    """The rows of a table of at most ``limit`` channels, without the channel column."""
+    rows = [values for _, values in islice(table, limit + 1)]
+    if not 1 <= len(rows) <= limit:
+        found = "more" if rows else "none"
+        raise InputError(f"{table.name}: expected 1 to {limit} channels, found {found}")
+    if table.layout[0] is not CHANNEL:
+        _log.info("%s has no channel column: its rows are taken in order", table.name)
+        return rows
+    rows.sort()
+    first = 0 if rows[0][0] == 0 else 1
+    for expected, row in enumerate(rows, first):
+        if row[0] != expected:
+            raise InputError(
+                f"{table.name}: expected channels {first} to {len(rows) + first - 1}, each once; "
+                f"found {row[0]:g} in place of {expected}"
+            )
+    if first == 0:
+        _log.info("%s counts from 0: its channel 0 is channel 1 here", table.name)
+    return [row[1:] for row in rows]
 
 
-def _find_header(
-    lines: Iterator[tuple[int, str]], columns: Sequence[str], name: str
-) -> tuple[str, list[str]]:
-    first = ""
-    for _, line in islice(lines, _HEADER_WITHIN_LINES):
-        first = first or line.strip()
-        for delimiter in ",;\t ":
-            header = _split(line.lower().lstrip("# "), delimiter)
-            if all(header.count(column) == 1 for column in columns):
-                return delimiter, header
-    found = repr(first[:60]) if first else "an empty file"
-    raise InputError(f"{name}: expected the header {','.join(columns)}, found {found}")
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text.translate(_PLAIN)).lower().strip()
 
 
-def _number(cell: str, column: str, delimiter: str, where: str) -> float:
-    text = cell if delimiter == "," else cell.replace(",", ".")
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{where}: expected a number for {column}, found {cell[:40]!r}")
-    return value
+def _words(title: str) -> list[str]:
+    return [word for word in re.findall(r"[^\W_]+", _plain(title)) if word != "in"]
+
+
+def _readings(words: Sequence[str]) -> list[tuple[str, str]]:
+    """A title as (name, unit): its last word may be either the unit or part of the name."""
+    return [("".join(words), ""), ("".join(words[:-1]), words[-1])] if words else []

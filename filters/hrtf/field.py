@@ -3,13 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from filters.errors import InputError
 from filters.hrtf.hrir_set import HrirSet
 from filters.sphere import Mesh, gaps_deg, spiral
 
 # Directions further than this from every measurement lie in a hole.
 _HOLE_DEG = 10.0
-_MAX_HOLE_DEG = 75.0
 
 
 class HrtfField:
@@ -58,15 +56,24 @@ def _holes(hrirs: HrirSet) -> tuple[np.ndarray, np.ndarray]:
     is never louder than what surrounds it, as a fit of spherical harmonics can be.
     """
     probes = spiral(1500)
-    gaps = gaps_deg(hrirs.directions, probes)
-    if gaps.max() > _MAX_HOLE_DEG:
-        raise InputError(
-            f"HRTF {hrirs.name}: expected directions all around the head, found none within "
-            f"{gaps.max():.0f}° of some; does it cover only one plane or one side?"
-        )
-    holes = probes[gaps > _HOLE_DEG]
-    blend = (1 - holes @ hrirs.directions.T) ** -2.0
-    return holes, blend / blend.sum(axis=1, keepdims=True)
+    holes = probes[gaps_deg(hrirs.directions, probes) > _HOLE_DEG]
+    if not hrirs.horizontal_only:
+        return holes, _by_distance(holes, hrirs.directions)
+    # A cone about the ears' axis has nearly one time and level difference all round. It meets
+    # the horizon in front and behind, and a direction on it takes more of the nearer.
+    x, y, _ = holes.T
+    reach = np.sqrt(1 - y**2)
+    front, back = (
+        _by_distance(np.column_stack([side * reach, y, 0 * y]), hrirs.directions)
+        for side in (1, -1)
+    )
+    frontness = (1 + x / reach)[:, None] / 2
+    return holes, frontness * front + (1 - frontness) * back
+
+
+def _by_distance(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
+    weights = np.maximum(1 - wanted @ known.T, 1e-9) ** -2.0
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _hole_onsets(

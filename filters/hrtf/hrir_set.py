@@ -1,8 +1,15 @@
 """A set of head-related impulse responses, as it was measured."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import fft
+
+_HORIZON_DEG = 5.0
+# Times are read from responses at this rate, so that they do not depend on where samples fell.
+_TIMING_RATE_HZ = 384_000
+_TIMING_BATCH = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +26,11 @@ class HrirSet:
     name: str
     licence: str
 
+    @property
+    def horizontal_only(self) -> bool:
+        """Whether the set has nothing above or below the horizon, and so serves yaw only."""
+        return bool(np.abs(self.directions[:, 2]).max() <= np.sin(np.radians(_HORIZON_DEG)))
+
     def spectra(self, frequencies_hz: np.ndarray) -> np.ndarray:
         """H(f) = Σ_n h[n] exp(-2πi f (n / rate + delay - common delay)), (F, K, 2).
 
@@ -28,7 +40,8 @@ class HrirSet:
         times_s = np.arange(self.irs.shape[2]) / self.rate_hz
         turn = -2j * np.pi * frequencies_hz
         spectra = np.tensordot(np.exp(np.outer(turn, times_s)), self.irs, (1, 2))
-        spectra *= np.exp(turn[:, None, None] * (self.delays_s - self.common_delay_s()))
+        delays_s = self.delays_s if self.delays_s.any() else 0.0
+        spectra *= np.exp(turn[:, None, None] * (delays_s - self.common_delay_s()))
         nyquist_hz = self.rate_hz / 2
         if frequencies_hz.max() > nyquist_hz:
             headroom = np.clip((1 - frequencies_hz / nyquist_hz) / 0.05, 0, 1)
@@ -37,17 +50,39 @@ class HrirSet:
 
     def onsets_s(self) -> np.ndarray:
         """(K, 2): when each response first comes within 15 dB of its peak."""
-        level = np.abs(self.irs)
-        threshold = level.max(axis=2, keepdims=True) * 10 ** (-15 / 20)
-        index = (level >= threshold).argmax(axis=2, keepdims=True)
-        at = np.take_along_axis(level, index, 2)
-        before = np.take_along_axis(level, np.maximum(index - 1, 0), 2) * (index > 0)
-        overshoot = (at - threshold) / np.maximum(at - before, 1e-300)
-        return (index - overshoot)[..., 0] / self.rate_hz + self.delays_s
+        return self._times_s[0]
 
     def common_delay_s(self) -> float:
         """The measurement's own delay: the typical time of the peak, near the median plane."""
         sideways = np.abs(self.directions[:, 1])
-        middle = sideways <= max(0.2, sideways.min())
-        peaks_s = np.abs(self.irs[middle]).argmax(axis=2) / self.rate_hz + self.delays_s[middle]
-        return float(np.median(peaks_s))
+        return float(np.median(self._times_s[1][sideways <= max(0.2, sideways.min())]))
+
+    @cached_property
+    def _times_s(self) -> np.ndarray:
+        """(2, K, 2): the onsets and the peaks."""
+        factor = max(1, round(_TIMING_RATE_HZ / self.rate_hz))
+        batches = (self.irs[i : i + _TIMING_BATCH] for i in range(0, len(self.irs), _TIMING_BATCH))
+        samples = np.concatenate([_onsets_and_peaks(irs, factor) for irs in batches], axis=1)
+        return samples / self.rate_hz + self.delays_s
+
+
+def _onsets_and_peaks(irs: np.ndarray, factor: int) -> np.ndarray:
+    """(2, K, 2) in samples, from responses that are upsampled by ``factor``."""
+    margin = 16
+    size = fft.next_fast_len(irs.shape[2] + 2 * margin, real=True)
+    spectra = fft.rfft(np.pad(irs.astype(np.float32), ((0, 0), (0, 0), (margin, 0))), size)
+    # A soft band edge, or a click's own ringing would count as its onset.
+    spectra *= np.cos(np.pi / 2 * np.linspace(0, 1, spectra.shape[2], dtype=np.float32) ** 2) ** 2
+    level = np.abs(fft.irfft(spectra, size * factor))
+
+    def level_at(index: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(level, index % level.shape[2], 2).astype(float)
+
+    top = level.argmax(axis=2, keepdims=True)
+    before, peak, after = (level_at(top + step) for step in (-1, 0, 1))
+    offset = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-300))
+    threshold = (peak + (after - before) * offset / 4) * 10 ** (-15 / 20)  # A parabola's vertex.
+    first = (level >= threshold.astype(np.float32)).argmax(axis=2, keepdims=True)
+    rise = np.maximum(level_at(first) - level_at(first - 1), 1e-300)
+    overshoot = np.clip((level_at(first) - threshold) / rise, 0, 1)
+    return np.stack([first - overshoot, top + offset])[..., 0] / factor - margin

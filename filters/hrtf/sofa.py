@@ -1,102 +1,180 @@
 """Reading HRIRs from SOFA files."""
 
-import warnings
+import logging
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from filters.errors import InputError
+from filters.files.sofa import SofaFile, open_sofa
+from filters.files.text import printable
+from filters.hrtf.checks import MIN_DIRECTIONS, check_hrirs, largest_gap_deg
 from filters.hrtf.hrir_set import HrirSet
-from filters.sphere import unit_vectors
 
-_MIN_DIRECTIONS = 12
+MAX_DIRECTIONS = 100_000
+MAX_SAMPLES = 1 << 16
 
-
-def read_sofa(path: Path, what: str) -> Any:
-    """The file as sofar reads it, unverified: many good files break a rule of the metadata."""
-    import sofar
-
-    if not path.is_file():
-        found = "a folder" if path.is_dir() else "no such file"
-        raise InputError(f"{what} {path}: expected a SOFA file, found {found}")
-    with TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        link = Path(folder, "file.sofa")  # sofar opens no other suffix, not even .SOFA.
-        link.symlink_to(path.resolve())
-        try:
-            return sofar.read_sofa(str(link), verify=False, verbose=False)
-        except Exception as error:  # netCDF and sofar raise many kinds for a bad file.
-            cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
-            raise InputError(
-                f"{what} {path}: expected a SOFA file, found one that cannot be read ({cause})"
-            ) from error
+_log = logging.getLogger(__name__)
+_KEPT_S = (0.003, 0.015)  # Of a long response, before and after its peak.
+_MAX_STEP_HZ = 400.0
 
 
-def read_hrirs(path: Path) -> HrirSet:
-    sofa = read_sofa(path, "HRTF")
-    try:
-        hrirs = _hrirs(sofa, path)
-        _check_sides(hrirs)
-    except InputError as error:
-        raise InputError(f"HRTF {path}: {error}") from error
-    except (AttributeError, IndexError, TypeError, ValueError) as error:
-        raise InputError(f"HRTF {path}: its variables do not fit together ({error})") from error
+def read_hrirs(path: Path, mirrored: bool = False) -> HrirSet:
+    """The set in ``path``. ``mirrored`` says that the file has left and right exchanged."""
+    with open_sofa(path, "HRTF") as sofa:
+        variable = "Data_Real" if sofa.has("Data_Real") else "Data_IR"
+        count = _check_shape(sofa, variable)
+        positions_m = _source_positions_m(sofa, count)
+        kept = _one_shell(positions_m, path)
+        if variable == "Data_IR":
+            irs, rate_hz = sofa.values(variable).reshape(count, 2, -1)[kept], sofa.rate_hz()
+        else:
+            irs, rate_hz = _from_spectra(sofa, count, kept)
+        if silent := np.count_nonzero(np.abs(irs).max(axis=2) < 1e-20):
+            raise InputError(f"expected sound in every response, found {silent} of only zeros")
+        irs, starts = _trimmed(irs, rate_hz)
+        delays_s = (sofa.delays(count, 2)[kept] + starts) / rate_hz
+        directions = positions_m[kept] / np.linalg.norm(positions_m[kept], axis=1, keepdims=True)
+        if mirrored:
+            directions[:, 1] *= -1
+        label = printable(f"{sofa.text('DatabaseName')} {sofa.text('ListenerShortName')}")[:100]
+        name = f"{label} ({printable(path.name)})" if label else printable(path.name)
+        licence = printable(sofa.text("License"))[:10_000] or "not stated"
+        hrirs = HrirSet(irs, directions, delays_s, rate_hz, name + ", mirrored" * mirrored, licence)
+        check_hrirs(hrirs, mirrored)
+    if hrirs.horizontal_only:
+        _log.warning(
+            "HRTF %s covers only the horizontal plane: it serves yaw only, and sound from above "
+            "or below will seem level with the ears",
+            path,
+        )
+    if rate_hz < 32_000:
+        _log.warning("HRTF %s ends at %g Hz: the filters will be silent above", path, rate_hz / 2)
     return hrirs
 
 
-def _hrirs(sofa: Any, path: Path) -> HrirSet:
-    convention = sofa.GLOBAL_SOFAConventions
-    if not hasattr(sofa, "Data_IR"):
-        raise InputError(f"expected impulse responses, found {convention} data without them")
-    irs = np.ma.filled(sofa.Data_IR, np.nan).astype(float)
-    if irs.ndim != 3 or irs.shape[1] != 2:
+def _check_shape(sofa: SofaFile, variable: str) -> int:
+    """The number of measurements."""
+    if not sofa.has(variable):
         raise InputError(
-            f"expected responses shaped (directions, 2 ears, samples), "
-            f"found {irs.shape} in a {convention} file"
+            f"expected impulse responses or spectra, found a {sofa.convention} file with neither"
         )
-    if len(irs) < _MIN_DIRECTIONS:
-        raise InputError(f"expected at least {_MIN_DIRECTIONS} directions, found {len(irs)}")
-    rate_hz = float(np.ravel(sofa.Data_SamplingRate)[0])
-    if not 8_000 <= rate_hz <= 768_000:
-        raise InputError(f"expected a sample rate of 8000 to 768000 Hz, found {rate_hz:g}")
-    delays_s = np.broadcast_to(np.asarray(sofa.Data_Delay, float), irs.shape[:2]) / rate_hz
-    directions = _directions(sofa, len(irs))
-    if not all(np.isfinite(values).all() for values in (irs, delays_s, directions)):
-        raise InputError("expected finite responses, delays and positions, found NaN or infinity")
-    if silent := np.count_nonzero(~irs.any(axis=2)):
-        raise InputError(f"expected sound in every response, found {silent} of only zeros")
-    labels = (getattr(sofa, f"GLOBAL_{key}", "") for key in ("DatabaseName", "ListenerShortName"))
-    label = " ".join(filter(None, labels))
-    name = f"{label} ({path.name})" if label else path.name
-    return HrirSet(irs, directions, delays_s, rate_hz, name, str(sofa.GLOBAL_License))
-
-
-def _directions(sofa: Any, count: int) -> np.ndarray:
-    positions = np.asarray(sofa.SourcePosition, float).reshape(-1, 3)
-    if len(positions) != count:
-        raise InputError(f"expected {count} source positions, found {len(positions)}")
-    if sofa.SourcePosition_Type.lower() == "cartesian":
-        distances_m = np.linalg.norm(positions, axis=1)
-        directions = positions / np.maximum(distances_m, 1e-12)[:, None]
-    else:
-        distances_m = positions[:, 2]
-        directions = unit_vectors(positions[:, 0], positions[:, 1])
-    if np.ptp(distances_m) > 0.2 * distances_m.max():
+    count, ears, samples = sofa.responses_shape(variable)
+    if ears != 2 or "Headphone" in sofa.convention:
         raise InputError(
-            f"expected one source distance, found {distances_m.min():g} to {distances_m.max():g} m"
+            f"expected an HRTF with 2 ears, found a {sofa.convention} file with {ears} receivers"
         )
-    return directions
+    if not MIN_DIRECTIONS <= count <= MAX_DIRECTIONS:
+        raise InputError(f"expected {MIN_DIRECTIONS} to {MAX_DIRECTIONS} directions, found {count}")
+    if samples > MAX_SAMPLES:
+        raise InputError(f"expected responses of at most {MAX_SAMPLES} samples, found {samples}")
+    return count
 
 
-def _check_sides(hrirs: HrirSet) -> None:
-    """Judge the ears by the responses, since good files get ReceiverPosition wrong."""
-    energy_db = 10 * np.log10(np.square(hrirs.irs).sum(axis=2))
-    leftness = hrirs.directions[:, 1]
-    ild_db = (energy_db[:, 0] - energy_db[:, 1]) @ leftness / max(leftness @ leftness, 1e-12)
-    if ild_db < -1:
+def _source_positions_m(sofa: SofaFile, count: int) -> np.ndarray:
+    """(count, 3) as the head sees them, whether the source moved or the listener turned."""
+    positions_m = sofa.points("SourcePosition")
+    if sofa.has("ListenerPosition") and sofa.values("ListenerPosition").any():
+        # Some files place the listener in the room and still measure the sources from the head.
+        moved_m = positions_m - sofa.points("ListenerPosition")
+        spread, moved_spread = (np.linalg.norm(p, axis=1).std() for p in (positions_m, moved_m))
+        if moved_spread <= spread + 1e-9:
+            positions_m = moved_m
+    positions_m = (positions_m[:, None] @ sofa.listener_frames())[:, 0]
+    if len(positions_m) != count:
+        raise InputError(f"expected {count} source positions, found {len(positions_m)}")
+    if np.linalg.norm(positions_m, axis=1).min() < 1e-6:
+        raise InputError("expected sources away from the listener, found one at the head's centre")
+    return positions_m
+
+
+def _one_shell(positions_m: np.ndarray, path: Path) -> np.ndarray:
+    """Indices that have each direction once, at the furthest distance that is well covered.
+
+    The design is for plane waves, which the furthest sources come closest to.
+    """
+    distances_m = np.linalg.norm(positions_m, axis=1)
+    directions = positions_m / distances_m[:, None]
+    rest = np.argsort(-distances_m.round(3), kind="stable")
+    shells = []
+    while len(rest):
+        near = distances_m[rest] < 0.8 * distances_m[rest[0]]
+        shells.append(_distinct(rest[~near], directions))
+        rest = rest[near]
+    gaps_deg = np.array([largest_gap_deg(directions[shell]) for shell in shells])
+    kept = shells[int((gaps_deg <= gaps_deg.min() + 10).argmax())]
+    if len(shells) > 1 or np.median(distances_m) < 0.95 * np.median(distances_m[kept]):
+        _log.info(
+            "HRTF %s has sources at %g to %g m: using the %d directions at %g m",
+            *(path, distances_m.min(), distances_m.max(), len(kept), np.median(distances_m[kept])),
+        )
+    if len(kept) < MIN_DIRECTIONS:
         raise InputError(
-            "the set is mirrored: expected a source on the left to be louder in the first ear, "
-            f"found it {-ild_db:.0f} dB louder in the second"
+            f"expected at least {MIN_DIRECTIONS} different directions at one distance, "
+            f"found {len(kept)}"
         )
+    return np.sort(kept)
+
+
+def _distinct(indices: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The first of ``indices`` in each direction, to about 0.01°."""
+    first = np.unique(directions[indices].round(4) + 0.0, axis=0, return_index=True)[1]
+    indices = indices[np.sort(first)]
+    twins = KDTree(directions[indices]).query_pairs(2e-4, output_type="ndarray")
+    return np.delete(indices, twins[:, 1])
+
+
+def _from_spectra(sofa: SofaFile, count: int, kept: np.ndarray) -> tuple[np.ndarray, float]:
+    """Responses (K, 2, samples) and their rate, which is twice the highest frequency."""
+    frequencies_hz = sofa.values("N").ravel()
+    real, imag = (
+        sofa.values(part).reshape(count, 2, len(frequencies_hz))[kept]
+        for part in ("Data_Real", "Data_Imag")
+    )
+    spectra = real + 1j * imag
+    steps_hz, top_hz = np.diff(frequencies_hz, prepend=0), frequencies_hz[-1]
+    if steps_hz[0] < 0 or (steps_hz[1:] <= 0).any() or steps_hz.max() > _MAX_STEP_HZ:
+        raise InputError(
+            f"expected rising frequencies at most {_MAX_STEP_HZ:g} Hz apart, "
+            f"found steps of {steps_hz.min():g} to {steps_hz.max():g} Hz"
+        )
+    if not 4000 <= top_hz <= 384_000:
+        raise InputError(f"expected spectra that end at 4 to 384 kHz, found {top_hz:g} Hz")
+    if frequencies_hz[0] > 0:  # At 0 Hz a head is transparent: the level stays, with no phase.
+        spectra = np.concatenate([np.abs(spectra[..., :1]), spectra], axis=2)
+        frequencies_hz = np.concatenate([[0], frequencies_hz])
+    if np.ptp(np.diff(frequencies_hz)) > 0.01 * steps_hz.max():
+        spectra = _on_even_bins(spectra, frequencies_hz)
+    irs = np.fft.irfft(spectra)
+    # Simulated sets count time from the head's centre, so the near ear's response wraps round.
+    loudest = int(np.square(irs).sum(axis=(0, 1)).argmax())
+    return np.roll(irs, irs.shape[2] // 3 - loudest, axis=2), 2 * top_hz
+
+
+def _on_even_bins(spectra: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    from scipy.interpolate import make_interp_spline
+
+    bins_hz = np.linspace(0, frequencies_hz[-1], round(frequencies_hz[-1] / 100) + 1)
+    magnitude, phase = (
+        make_interp_spline(frequencies_hz, part, k=1, axis=2)(bins_hz)
+        for part in (np.abs(spectra), np.unwrap(np.angle(spectra)))
+    )
+    return magnitude * np.exp(1j * phase)
+
+
+def _trimmed(irs: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """Long responses cut to the part that a head explains, and the samples (K, 1) cut ahead."""
+    before, after = (round(time_s * rate_hz) for time_s in _KEPT_S)
+    if irs.shape[2] <= before + after:
+        return irs, np.zeros((len(irs), 1))
+    peaks = np.abs(irs).max(axis=1).argmax(axis=1)[:, None]
+    starts = np.clip(peaks - before, 0, irs.shape[2] - before - after)
+    cut = np.take_along_axis(irs, (starts + np.arange(before + after))[:, None], 2)
+    if (lost := 1 - np.vdot(cut, cut) / np.vdot(irs, irs)) > 0.1:
+        raise InputError(
+            f"expected free-field responses, found {lost:.0%} of their energy more than "
+            f"{_KEPT_S[1] * 1000:g} ms from the peak; are they room responses?"
+        )
+    cut[..., -before:] *= np.cos(np.linspace(0, np.pi / 2, before)) ** 2
+    return cut, starts

@@ -1,0 +1,121 @@
+"""One audio file, read through libsndfile up to its last whole frame."""
+
+import io
+import logging
+import os
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import soundfile
+
+from filters.errors import InputError
+from filters.files.unfinished import Window, find_samples
+
+SUFFIXES = (".wav", ".wave", ".bwf", ".rf64", ".w64", ".caf", ".aif", ".aiff", ".aifc", ".flac")
+
+_log = logging.getLogger(__name__)
+_UNCOMPRESSED = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+
+
+class _Forward(soundfile.SoundFile):
+    """soundfile seeks after each read of a seekable file, which fails at the end of a cut FLAC."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class SoundSource:
+    """``frames`` frames of ``channels`` channels at ``rate_hz``. ``what`` names it in messages."""
+
+    def __init__(self, path: Path, what: str) -> None:
+        self._name = f"{what} {path}"
+        try:
+            with ExitStack() as stack:
+                # Unbuffered, so that libsndfile finds the descriptor where we leave it.
+                file = stack.enter_context(path.open("rb", buffering=0))
+                self._sound, self.frames, unfinished = self._open(file)
+                stack.callback(self._sound.close)
+                self._stack = stack.pop_all()
+        except OSError as error:
+            raise InputError(f"cannot read {self._name}: {error.strerror}") from error
+        except soundfile.LibsndfileError as error:
+            raise InputError(
+                f"{self._name}: expected a WAV, RF64, W64, CAF, AIFF or FLAC file, "
+                f"found one that cannot be read ({error.error_string.rstrip('.')})"
+            ) from error
+        self.channels: int = self._sound.channels
+        self.rate_hz: int = self._sound.samplerate
+        self.unfinished = unfinished
+        self._left = self.frames
+        if unfinished:
+            _log.warning(
+                "%s is cut off, or its header has the wrong length: reading the %.2f s that it holds",
+                self._name,
+                self.frames / self.rate_hz,
+            )
+
+    def read(self, frames: int) -> np.ndarray:
+        """The next (frames, channels) as float32, full scale being 1; fewer only at the end."""
+        try:
+            block = self._sound.read(min(frames, self._left), dtype="float32", always_2d=True)
+        except soundfile.LibsndfileError as error:
+            raise InputError(
+                f"{self._name}: the audio is damaged after "
+                f"{(self.frames - self._left) / self.rate_hz:.2f} s ({error.error_string})"
+            ) from error
+        self._left -= len(block)
+        return block
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _open(self, file: BinaryIO) -> tuple[Any, int, bool]:
+        """(the open sound, its frames, whether the header was wrong about them)."""
+        if file.seekable():
+            if samples := find_samples(file):
+                with soundfile.SoundFile(io.BytesIO(samples.header + bytes(64))) as form:
+                    order = samples.order.upper() if form.endian == "FILE" else form.endian
+                    raw = (form.samplerate, form.channels, form.subtype, order, "RAW")
+                    uncompressed = form.subtype.startswith(_UNCOMPRESSED)
+                if uncompressed:
+                    sound = _Forward(Window(file, samples.start, samples.length), "r", *raw)
+                    return sound, sound.frames, True
+            file.seek(0)
+        sound = _duplicate(file)
+        if sound.format != "FLAC" or not file.seekable():
+            return sound, sound.frames, False
+        with sound:
+            declared, whole = sound.frames, _reaches_end(sound)
+        file.seek(0)
+        frames = declared if whole else _count_frames(file)
+        return _duplicate(file), frames, frames != declared
+
+
+def _duplicate(file: BinaryIO) -> Any:
+    """libsndfile closes a descriptor that it fails to read, so it gets one of its own."""
+    return _Forward(os.dup(file.fileno()))
+
+
+def _reaches_end(sound: Any) -> bool:
+    try:
+        sound.seek(sound.frames - 1)
+        return len(sound.read(1)) == 1
+    except soundfile.LibsndfileError:
+        return False
+
+
+def _count_frames(file: BinaryIO) -> int:
+    """Decode up to the end, or to the first error."""
+    with _duplicate(file) as sound:
+        block = np.empty((1 << 16, sound.channels), np.float32)
+        total, count = 0, len(block)
+        while count == len(block):
+            block.fill(np.nan)  # An error hides how many frames came before it.
+            with suppress(soundfile.LibsndfileError):
+                sound.read(out=block)
+            count = int(np.count_nonzero(~np.isnan(block[:, 0])))
+            total += count
+    file.seek(0)
+    return total
