@@ -1,0 +1,1 @@
+"""All compiled code, and the Python objects that own its memory."""
