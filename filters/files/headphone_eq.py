@@ -103,7 +103,8 @@ def _read_fir(path: Path, name: str, rate_hz: int) -> HeadphoneEq:
 
 
 def _read_preset(path: Path, name: str, rate_hz: int) -> HeadphoneEq:
-    preamps_db, sections, centres_hz = [], [], []
+    preamps_db, centres_hz = [], []
+    sections: list[list[float]] = []
     for number, raw in enumerate(read_text(path, "headphone EQ").split("\n"), 1):
         line = " ".join(raw.partition("#")[0].lower().replace("−", "-").replace("–", "-").split())
         where = f"{name}, line {number}"

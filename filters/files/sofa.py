@@ -112,11 +112,11 @@ class SofaFile:
         if kind != "spherical":
             raise InputError(f"expected {name} to be cartesian or spherical, found {kind[:40]!r}")
         azimuth, elevation = (values if units[0].startswith("rad") else np.radians(values)).T[:2]
-        # Sets measured along a vertical hoop run on past the pole, but then start below the horizon.
+        # A vertical hoop also runs on past the pole, but it starts below the horizon.
         if elevation.min() >= 0 and math.radians(91) < elevation.max() < math.radians(181):
             raise InputError(
                 f"expected elevations of -90° to 90° in {name}, found 0° to "
-                f"{math.degrees(elevation.max()):.0f}°; are they colatitudes, measured from the top?"
+                f"{math.degrees(elevation.max()):.0f}°; are they colatitudes?"
             )
         if values[:, 2].min() <= 0:
             raise InputError(f"expected distances above 0 in {name}, found {values[:, 2].min():g}")

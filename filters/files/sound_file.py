@@ -51,7 +51,7 @@ class SoundSource:
         self._left = self.frames
         if unfinished:
             _log.warning(
-                "%s is cut off, or its header has the wrong length: reading the %.2f s that it holds",
+                "%s is cut off, or its header has the wrong length: reading its %.2f s",
                 self._name,
                 self.frames / self.rate_hz,
             )

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from filters.hrtf.bass import sound_spectra
 from filters.hrtf.hrir_set import HrirSet
 from filters.sphere import Mesh, gaps_deg, spiral
 
@@ -20,7 +21,7 @@ class HrtfField:
     def __init__(self, hrirs: HrirSet, frequencies_hz: np.ndarray) -> None:
         self.frequencies_hz = frequencies_hz
         onsets_s = hrirs.onsets_s() - hrirs.common_delay_s()
-        spectra = hrirs.spectra(frequencies_hz)
+        spectra = sound_spectra(hrirs, frequencies_hz)
         aligned = spectra * np.exp(2j * np.pi * frequencies_hz[:, None, None] * onsets_s)
         holes, blend = _holes(hrirs)
 

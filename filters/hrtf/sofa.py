@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from filters.errors import InputError
 from filters.files.sofa import SofaFile, open_sofa
 from filters.files.text import printable
+from filters.hrtf.bass import unsound_below_hz
 from filters.hrtf.checks import MIN_DIRECTIONS, check_hrirs, largest_gap_deg
 from filters.hrtf.hrir_set import HrirSet
 
@@ -48,6 +49,13 @@ def read_hrirs(path: Path, mirrored: bool = False) -> HrirSet:
             "HRTF %s covers only the horizontal plane: it serves yaw only, and sound from above "
             "or below will seem level with the ears",
             path,
+        )
+    if bass_hz := unsound_below_hz(hrirs):
+        _log.warning(
+            "HRTF %s: below %g Hz its ears disagree as no head's do, so that bass is replaced by "
+            "a level response with the set's own delays",
+            path,
+            bass_hz,
         )
     if rate_hz < 32_000:
         _log.warning("HRTF %s ends at %g Hz: the filters will be silent above", path, rate_hz / 2)
