@@ -1,94 +1,172 @@
 """Designing a bank: check the request, run the method, and record how it was made."""
 
-import os
-from functools import partial
+import logging
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
+from filters import pose_space
+from filters.arrays.measured import MeasuredArray
+from filters.arrays.model import Array
 from filters.arrays.spec import load_array
 from filters.bank import Bank, check_rate
 from filters.errors import InputError
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.field import HrtfField
-from filters.methods.fir import design_frequencies_hz, lead_samples, to_fir
-from filters.methods.magls import floored_inverse, solve_magls
+from filters.hrtf.hrir_set import HrirSet
+from filters.memory import check_memory
+from filters.methods.catalogue import DEFAULT_METHOD, Method, choose_method, choose_settings
+from filters.methods.fir import design_frequencies_hz, lead_samples
+from filters.methods.magls import POSES_PER_BATCH
+from filters.methods.problem import Problem
+from filters.methods.settings import Settings, check_range
 from filters.orientation import parse_grid
+from filters.refinement import recipes
 
-_TAPS_RANGE = (64, 8192)
-_POSES_PER_BATCH = 512
+TAPS_RANGE = (64, 8192)
+
+_log = logging.getLogger(__name__)
 
 
 def design_bank(
-    array: str,
+    array: str | Path | Array,
     *,
-    hrtf: Path | str | None = None,
-    method: str = "emagls2",
-    orientations: str = "yaw:1",
-    taps: int = 512,
+    hrtf: Path | str | HrirSet | None = None,
+    mirrored: bool = False,
+    method: str = DEFAULT_METHOD,
+    orientations: str | None = None,
+    taps: int | None = None,
     rate_hz: int = 48_000,
-    transition_hz: float = 2000.0,
-    beta: float = 0.01,
+    quality: str = "normal",
+    exclude: Iterable[int] = (),
     progress: bool = False,
+    **settings: Any,
 ) -> Bank:
-    """Design a bank. The arguments are those of ``binaurald design``."""
-    if method != "emagls2":
-        raise InputError(f"method: expected emagls2, found {method!r}")
-    check_rate(rate_hz)
-    _check_range("taps", taps, *_TAPS_RANGE)
-    _check_range("transition frequency in Hz", transition_hz, 100, 96_000)
-    _check_range("beta", beta, 1e-4, 1)
-    microphones = load_array(array)
-    poses = parse_grid(orientations)
-    shape = (len(poses), 2, microphones.channels, taps)
-    _check_memory(shape)
-    hrirs = load_hrtf(hrtf)
-    frequencies_hz = design_frequencies_hz(taps, rate_hz)
-    field = HrtfField(hrirs, frequencies_hz)
+    """Design a bank. The arguments are those of ``binaurald design``; see docs/python-api.md.
 
-    lead = lead_samples(taps, rate_hz)
-    filters = np.empty(shape, np.float32)
-    starts = range(0, len(poses), _POSES_PER_BATCH)
-    bar_format = "Designing {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    total = len(starts) * len(frequencies_hz)
-    with tqdm(total=total, disable=None if progress else True, bar_format=bar_format) as bar:
-        for start in starts:
-            batch = poses[start : start + _POSES_PER_BATCH]
-            spectra = np.empty((len(frequencies_hz), len(batch), *shape[1:3]), np.complex64)
-            inverse = partial(floored_inverse, beta=beta)
-            for index, w in enumerate(
-                solve_magls(microphones, field, batch, inverse, transition_hz)
-            ):
-                spectra[index] = w
-                bar.update()
-            for index in range(len(batch)):
-                filters[start + index] = to_fir(np.moveaxis(spectra[:, index], 0, -1), taps, lead)
+    ``exclude`` names channels, counted from 1, to do without. The bank still takes them all.
+    """
+    check_rate(rate_hz)
+    if quality not in ("normal", "best"):
+        raise InputError(f"quality: expected normal or best, found {quality!r}")
+    whole = load_array(array) if isinstance(array, str | Path) else array
+    excluded = _excluded(exclude, whole)
+    kept = np.setdiff1d(np.arange(whole.channels), np.array(excluded, int) - 1)
+    working = whole.select(kept) if excluded else whole
+    how, best = choose_method(method, working), quality == "best"
+    chosen = choose_settings(method, working, settings, best)
+    taps = 16 * round(how.taps * max(1, rate_hz / 48_000) / 16) if taps is None else taps
+    check_range("taps", taps, *TAPS_RANGE, whole=True)
+    hrirs = hrtf if isinstance(hrtf, HrirSet) else load_hrtf(hrtf, mirrored)
+    orientations, grid = _orientations(orientations, method, hrirs)
+    if grid is None and how.turns(working) and chosen.order > pose_space.MAX_POSE_ORDER:
+        raise InputError(
+            f"orientations: a continuous bank has an order of at most "
+            f"{pose_space.MAX_POSE_ORDER}, found {chosen.order}; lower --order, or choose a grid"
+        )
+    frequencies_hz = design_frequencies_hz(taps, rate_hz)
+    sizes = (whole.channels, taps, len(frequencies_hz), len(hrirs.directions))
+    needed = _needed_bytes(how, chosen, grid, best, *sizes)
+    check_memory(needed, "the design", "choose fewer orientations or taps, or a lower order")
+
+    space = _space(how, chosen, working, grid, best)
+    horizontal = isinstance(working, MeasuredArray) and working.horizontal_only
+    field, lead = HrtfField(hrirs, frequencies_hz), lead_samples(taps, rate_hz)
+    problem = Problem(working, field, space, taps, lead, rate_hz, horizontal, progress)
+    coefficients = how.design(problem, chosen)
+    if best:
+        coefficients = recipes.best(problem, coefficients, recipes.gain_variance(chosen.spread_db))
+    filters = space.stored(coefficients)
+    if excluded:
+        filters, solved = np.zeros((len(filters), 2, whole.channels, taps), np.float32), filters
+        filters[:, :, kept] = solved
+    if grid is None and (method == DEFAULT_METHOD or best):
+        filters = _halved(filters)
+    recorded = [*how.settings, *(["pose_order"] if space.basis is not None else [])]
     made = {
         "program": f"binaurald {version('binaurald')}",
-        "array": microphones.describe(),
+        "array": whole.describe(),
+        "excluded": excluded,
         "method": method,
-        "settings": {"transition_hz": transition_hz, "beta": beta},
+        "quality": quality,
+        "settings": {name: np.asarray(getattr(chosen, name)).item() for name in recorded},
         "orientations": orientations,
         "lead_samples": lead,
         "hrtf": {"name": hrirs.name, "licence": hrirs.licence},
     }
-    return Bank(filters, np.array(poses), rate_hz, made)
+    if isinstance(hrtf, str | Path):
+        made["hrtf"] |= {"file": str(Path(hrtf).resolve()), "mirrored": mirrored}
+    poses = np.empty((0, 4)) if grid is None else grid
+    return Bank(filters, poses, rate_hz, made, space.exponents, space.mixing)
 
 
-def _check_range(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InputError(f"{name}: expected {low:g} to {high:g}, found {value:g}")
+def _excluded(exclude: Iterable[int], array: Array) -> list[int]:
+    channels = list(exclude)
+    for channel in channels:
+        check_range(f"exclude, for {array.name}", channel, 1, array.channels, whole=True)
+    if len(set(channels)) == array.channels:
+        raise InputError(f"exclude: expected some channels to remain, found all {array.channels}")
+    return sorted(set(map(int, channels)))
 
 
-def _check_memory(shape: tuple[int, ...]) -> None:
-    # The filters, a copy while they are saved, and one batch of spectra.
-    per_pose = 4 * float(np.prod(shape[1:]))
-    needed = per_pose * (2 * shape[0] + 2 * min(shape[0], _POSES_PER_BATCH))
-    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > present:
-        raise InputError(
-            f"the design needs about {needed / 1e9:.0f} GB of memory, and this machine has "
-            f"{present / 1e9:.0f} GB; choose fewer orientations or taps"
-        )
+def _orientations(spec: str | None, method: str, hrirs: HrirSet) -> tuple[str, np.ndarray | None]:
+    """The spec that holds, and its grid (N, 4), which is None for the whole sphere."""
+    if spec is None:
+        spec = "sphere" if method == DEFAULT_METHOD and not hrirs.horizontal_only else "yaw:1"
+    grid = None if spec == "sphere" else np.array(parse_grid(spec))
+    if hrirs.horizontal_only:
+        if grid is None or not pose_space.is_level(grid):
+            raise InputError(
+                f"HRTF {hrirs.name} covers the horizon only, and so serves yaw only: "
+                f"expected the orientations front or yaw:STEP, found {spec!r}"
+            )
+        _log.warning("HRTF %s covers the horizon only: the bank follows yaw only", hrirs.name)
+    return spec, grid
+
+
+def _space(
+    method: Method, settings: Settings, array: Array, grid: np.ndarray | None, best: bool
+) -> pose_space.PoseSpace:
+    if grid is None:
+        return pose_space.whole_sphere(settings.pose_order)
+    # Some methods agree from pose to pose by nature, and must still do so once refined.
+    by_nature = method.turns(array) or "coherent" not in method.settings
+    if best if by_nature else settings.coherent:
+        return pose_space.smooth_grid(grid, settings.pose_order)
+    return pose_space.separate(grid)
+
+
+def _halved(filters: np.ndarray) -> np.ndarray:
+    """Half precision, whose rounding lies 70 dB down, if the HRTF's level suits its range."""
+    return filters.astype(np.float16) if 1e-3 < np.abs(filters).max() < 1e3 else filters
+
+
+def _needed_bytes(
+    method: Method,
+    settings: Settings,
+    grid: np.ndarray | None,
+    best: bool,
+    channels: int,
+    taps: int,
+    bins: int,
+    directions: int,
+) -> float:
+    """The largest arrays that a design holds at once."""
+    functions = pose_space.function_count(settings.pose_order)
+    count = functions if grid is None else len(grid)
+    solved = 2.5 * functions if grid is None else min(count, POSES_PER_BATCH)
+    bank = 8.0 * count * channels * taps
+    hrtf = 130.0 * bins * max(directions, 2702)
+    steering = 100.0 * 2702 * channels + 64.0 * channels**2
+    if "radial" in method.settings:
+        solving = 8.0 * bins * ((settings.order + 1) ** 2 * 12 + channels * 8)
+        solving += 16.0 * bins * (settings.order + 1) ** 2 * channels * method.calibrates
+    else:
+        solving = 16.0 * bins * channels * min(count, solved) + 2702 * 250 * solved
+    refining = 0.0
+    if best or method.refines:
+        refining = 500e6 + 250e3 * bins + 16.0 * taps * channels**2 + 2e6 * channels + 2 * bank
+    return 200e6 + 2 * bank + hrtf + steering + max(solving, refining) + 40.0 * solved * functions

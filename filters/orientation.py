@@ -13,7 +13,7 @@ import numpy as np
 from filters.errors import InputError
 
 MAX_ORIENTATIONS = 100_000
-_GRID_FORMS = "front, yaw:STEP or yaw:STEP,pitch:MIN:MAX:STEP,roll:MIN:MAX:STEP"
+_GRID_FORMS = "sphere, front, yaw:STEP or yaw:STEP,pitch:MIN:MAX:STEP,roll:MIN:MAX:STEP"
 
 
 class Pose(NamedTuple):

@@ -25,6 +25,11 @@ def design_grid() -> tuple[np.ndarray, np.ndarray]:
     return points.T.copy(), weights / weights.sum()
 
 
+def horizon(count: int) -> np.ndarray:
+    """(count, 3) evenly spaced horizontal directions, from the front to the left."""
+    return unit_vectors(np.arange(count) * 360 / count, 0.0)
+
+
 def spiral(count: int) -> np.ndarray:
     """(count, 3) evenly spread directions, on a Fibonacci spiral."""
     index = np.arange(count)

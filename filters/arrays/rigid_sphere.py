@@ -1,13 +1,15 @@
 """Pressure microphones on the surface of a rigid sphere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import spherical_jn, spherical_yn
 
-from filters.arrays.model import SPEED_OF_SOUND_M_S, Steering
+from filters.arrays.model import Steering, wave_number
 from filters.sphere import angles_deg
+
+_TABLE_STEPS = 16_384
 
 
 def mode_strengths(order: int, kr: float) -> np.ndarray:
@@ -42,23 +44,49 @@ class RigidSphere:
     def channels(self) -> int:
         return len(self.capsules)
 
-    def steering(self, directions: np.ndarray) -> Steering:
+    @property
+    def positions_m(self) -> np.ndarray:
+        return self.capsules * self.radius_m
+
+    def select(self, channels: np.ndarray) -> "RigidSphere":
+        return replace(self, capsules=self.capsules[channels])
+
+    def modes(self, order: int, frequency_hz: float) -> np.ndarray:
+        """b_n / 4π for n = 0 … order."""
+        return mode_strengths(order, wave_number(frequency_hz) * self.radius_m) / (4 * np.pi)
+
+    def steering(self, directions: np.ndarray, distance_m: float | None = None) -> Steering:
         """V[d, q] = Σ_n (2n + 1) / 4π · b_n(kr) P_n(cos γ_dq), γ being the angle between them.
 
-        This is Eq. (4) of Deppisch et al. (2021), summed over the degrees m.
+        This is Eq. (4) of Deppisch et al. (2021), summed over the degrees m. A point source at
+        ``distance_m`` has b_n times (-i)ⁿ⁺¹ kd exp(ikd) h_n(kd), which tends to 1 far away.
         """
         cosines = (directions @ self.capsules.T).ravel()
+        # V depends on γ alone, so a large matrix is interpolated from a table, to about -100 dB.
+        tabulated = cosines.size > 4 * _TABLE_STEPS
+        if tabulated:
+            place = np.arccos(np.clip(cosines, -1, 1)) * _TABLE_STEPS / np.pi
+            cell, past = place.astype(np.intp), place % 1
+            cosines = np.cos(np.arange(_TABLE_STEPS + 2) * np.pi / _TABLE_STEPS)
         legendre = np.empty((0, cosines.size))
 
         def at(frequency_hz: float) -> np.ndarray:
             nonlocal legendre
-            kr = 2 * np.pi * frequency_hz * self.radius_m / SPEED_OF_SOUND_M_S
+            kr = wave_number(frequency_hz) * self.radius_m
             order = converged_order(kr)
             if order >= len(legendre):
                 legendre = np.polynomial.legendre.legvander(cosines, order + 8).T
-            terms = mode_strengths(order, kr) * (2 * np.arange(order + 1) + 1) / (4 * np.pi)
+            n = np.arange(order + 1)
+            terms = self.modes(order, frequency_hz) * (2 * n + 1)
+            if distance_m and frequency_hz:
+                kd = wave_number(frequency_hz) * distance_m
+                hankel = spherical_jn(n, kd) - 1j * spherical_yn(n, kd)
+                terms *= (-1j) ** (n + 1) * kd * np.exp(1j * kd) * hankel
             real, imag = np.stack([terms.real, terms.imag]) @ legendre[: order + 1]
-            return (real + 1j * imag).reshape(len(directions), self.channels)
+            values = real + 1j * imag
+            if tabulated:
+                values = values[cell] + np.diff(values)[cell] * past
+            return values.reshape(len(directions), self.channels)
 
         return at
 

@@ -1,41 +1,115 @@
-"""From the text of ``--array`` to an array."""
+"""From the text of ``--array``, or from a bank's record of it, to an array."""
 
+import math
+import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from filters.arrays.geometry_table import check_radius, read_geometry
+from filters.arrays.ambisonic import Ambisonic
+from filters.arrays.geometry_table import check_radius, read_geometry, read_positions
+from filters.arrays.measured import is_measured_set, read_measured
 from filters.arrays.model import Array
+from filters.arrays.open_array import PRESSURE_SHARE, OpenArray
 from filters.arrays.presets import PRESETS
 from filters.arrays.rigid_sphere import RigidSphere
 from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
-from filters.sphere import unit_vectors
+from filters.files.sofa import is_sofa
+from filters.harmonics import LEBEDEV_DEGREES, quadrature
+from filters.sphere import horizon, unit_vectors
+
+MAX_AMBISONIC_ORDER = 35
 
 
-def load_array(spec: str) -> Array:
+def load_array(spec: str | Path) -> Array:
+    """The array that ``binaurald design --array`` means by ``spec``."""
+    spec = str(spec)
+    kind, colon, rest = spec.partition(":")
+    kind = kind.lower()
     if spec.lower() in PRESETS:
         return PRESETS[spec.lower()]
-    if spec.lower().startswith("ema:"):
-        return _equatorial(spec)
-    if Path(spec).exists():
-        return read_geometry(Path(spec))
+    if colon and kind in PRESSURE_SHARE:
+        return OpenArray(Path(rest).stem, read_positions(Path(rest)), kind)
+    if colon and kind in _FAMILIES:
+        return _FAMILIES[kind](spec.lower())
+    if spec and os.path.lexists(spec):
+        path = Path(spec)
+        return (
+            read_measured(path) if is_sofa(path) and is_measured_set(path) else read_geometry(path)
+        )
     raise InputError(
-        f"array: expected {', '.join(PRESETS)}, ema:COUNT:RADIUS_M or a CSV file that exists; "
-        f"found {spec!r}"
+        f"array: expected {', '.join(PRESETS)}, ema:COUNT:RADIUS_M, lebedev:POINTS:RADIUS_M, "
+        f"ambix:ORDER, omni:FILE, cardioid:FILE or a CSV or SOFA file that exists; found {spec!r}"
     )
 
 
-def _equatorial(spec: str) -> RigidSphere:
-    """Capsule 1 faces the front, and the others follow evenly to the left."""
+def recorded_array(record: Mapping[str, Any]) -> Array:
+    """The array that gave ``record`` from its ``describe``."""
+    try:
+        match record.get("model"):
+            case "rigid sphere":
+                capsules = unit_vectors(record["azimuth_deg"], record["elevation_deg"])
+                check_radius(record["radius_m"], "its array")
+                return RigidSphere(record["name"], capsules.reshape(-1, 3), record["radius_m"])
+            case "open" if record["pattern"] in PRESSURE_SHARE:
+                positions_m = np.array(record["positions_m"], float).reshape(-1, 3)
+                return OpenArray(record["name"], positions_m, record["pattern"])
+            case "ambisonic":
+                return _ambisonic(f"ambix:{record['order']}")
+            case "measured" if Path(record["file"]).is_file():
+                return read_measured(Path(record["file"]))
+            case "measured":
+                raise InputError(f"its array's file {record['file']} is gone; name it with --array")
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise InputError("it does not record its array; name one with --array")
+
+
+def _count_and_radius(spec: str, form: str) -> tuple[int, float]:
     try:
         _, count_text, radius_text = spec.split(":")
         count, radius_m = int(count_text), float(radius_text)
     except ValueError:
-        raise InputError(
-            f"array: expected ema:COUNT:RADIUS_M, such as ema:17:0.0875; found {spec!r}"
-        ) from None
+        raise InputError(f"array: expected {form}; found {spec!r}") from None
     if not 3 <= count <= MAX_CHANNELS:
         raise InputError(f"array {spec}: expected 3 to {MAX_CHANNELS} capsules, found {count}")
     check_radius(radius_m, f"array {spec}")
-    return RigidSphere(spec, unit_vectors(np.arange(count) * 360 / count, 0.0), radius_m)
+    return count, radius_m
+
+
+def _equatorial(spec: str) -> Array:
+    """Capsule 1 faces the front, and the others follow evenly to the left."""
+    count, radius_m = _count_and_radius(spec, "ema:COUNT:RADIUS_M, such as ema:17:0.0875")
+    return RigidSphere(spec, horizon(count), radius_m)
+
+
+def _lebedev(spec: str) -> Array:
+    """The channels follow the order of ``scipy.integrate.lebedev_rule``."""
+    count, radius_m = _count_and_radius(spec, "lebedev:POINTS:RADIUS_M, such as lebedev:50:0.0875")
+    grids = {len(grid := quadrature(d)[0]): grid for d in LEBEDEV_DEGREES}
+    if count not in grids:
+        sizes = ", ".join(str(size) for size in grids if size <= MAX_CHANNELS)
+        raise InputError(f"array {spec}: expected {sizes} points, found {count}")
+    return RigidSphere(spec, grids[count], radius_m)
+
+
+def _ambisonic(spec: str) -> Array:
+    text = spec.partition(":")[2]
+    if (
+        not 1
+        <= (int(text) if text.isdecimal() and len(text) < 9 else math.inf)
+        <= MAX_AMBISONIC_ORDER
+    ):
+        raise InputError(
+            f"array: expected ambix:ORDER with an order of 1 to {MAX_AMBISONIC_ORDER}; "
+            f"found {spec!r}"
+        )
+    return Ambisonic(int(text))
+
+
+_FAMILIES = {"ema": _equatorial, "lebedev": _lebedev, "ambix": _ambisonic}

@@ -5,50 +5,101 @@ from typing import Any
 
 import click
 
+from filters.errors import InputError
+
+
+def _channels(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")] if text else []
+    except ValueError:
+        raise InputError(f"exclude: expected channels such as 7,12; found {text!r}") from None
+
+
+def _number(flag: str, name: str, unit: str, text: str) -> Any:
+    return click.option(flag, name, type=float, metavar=unit, help=text)
+
 
 @click.command("design")
-@click.option("--array", required=True, help="em32, ema:COUNT:RADIUS_M, or a CSV geometry.")
+@click.option(
+    "--array",
+    required=True,
+    metavar="ARRAY",
+    help="em32, em64, zm1, hosma, glasses, ambeo, tetramic, h3vr, ema:COUNT:RADIUS_M, "
+    "lebedev:POINTS:RADIUS_M, ambix:ORDER, a table of capsules on a rigid sphere, omni:TABLE, "
+    "cardioid:TABLE, or a SOFA file.",
+)
+@click.option("-o", "--output", type=Path, required=True, metavar="BANK", help="The file to write.")
 @click.option(
     "--hrtf",
     type=Path,
     metavar="FILE",
     help="A SOFA file. [default: the installed KU100, else libmysofa's KEMAR, else a sphere]",
 )
-@click.option("--method", default="emagls2", show_default=True, help="The design method.")
+@click.option("--mirrored", is_flag=True, help="Mend an HRTF that has left and right exchanged.")
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="robust, or a paper's: emagls2, emagls, bsm, bsm-magls, imagls, smatbin, ls, ls-eq, "
+    "time-aligned, magls, ema, xma. [default: robust]",
+)
 @click.option(
     "--orientations",
-    default="yaw:1",
-    show_default=True,
     metavar="SPEC",
-    help="front, yaw:STEP, or yaw:STEP,pitch:MIN:MAX:STEP,roll:MIN:MAX:STEP, in degrees.",
+    help="sphere, front, yaw:STEP, or yaw:STEP,pitch:MIN:MAX:STEP,roll:MIN:MAX:STEP, in degrees. "
+    "[default: sphere for robust, else yaw:1]",
 )
-@click.option("--taps", default=512, show_default=True, help="The filters' length.")
+@click.option("--quality", metavar="normal|best", help="best spends minutes refining the taps.")
 @click.option(
-    "--rate", "rate_hz", default=48_000, show_default=True, metavar="HZ", help="Sample rate."
+    "--taps", type=int, help="The filters' length. [default: robust 128, smatbin 2048, else 512]"
+)
+@click.option("--rate", "rate_hz", type=int, metavar="HZ", help="Sample rate. [default: 48000]")
+@click.option(
+    "--exclude",
+    callback=_channels,
+    metavar="7,12",
+    help="Channels to do without, such as dead ones.",
+)
+@click.option("--order", type=int, help="The spherical harmonic order. [default: the array's own]")
+@click.option(
+    "--pose-order",
+    type=int,
+    help="How fast filters may vary with the pose. [default: by the array]",
 )
 @click.option(
-    "--transition",
-    "transition_hz",
-    default=2000.0,
-    show_default=True,
-    metavar="HZ",
-    help="Above this, only the HRTF's magnitude is matched.",
+    "--coherent/--no-coherent",
+    default=None,
+    help="Keep a grid's neighbours in phase. [default: on for robust and imagls]",
 )
+@_number("--spread", "spread_db", "DB", "robust: the deviation of capsule gains. [default: 1]")
+@_number("--max-noise-gain", "max_noise_gain_db", "DB", "robust: the cap on it. [default: 10]")
+@_number("--transition", "transition_hz", "HZ", "Above it, only magnitudes count. [default: 2000]")
+@_number(
+    "--beta", "beta", "RATIO", "emagls, emagls2: the floor on singular values. [default: 0.01]"
+)
+@_number("--snr", "snr_db", "DB", "bsm, bsm-magls, imagls: the capsules' SNR. [default: 20]")
+@_number("--ild-weight", "ild_weight", "RATIO", "imagls: the ILD error's weight. [default: 1]")
 @click.option(
-    "--beta",
-    default=0.01,
-    show_default=True,
-    help="The floor on singular values. Try 0.1 for unmatched capsules.",
+    "--covariance/--no-covariance",
+    default=None,
+    help="Give a diffuse field the HRTF's coherence. [default: on for bsm-magls and imagls]",
 )
-@click.option("-o", "--output", type=Path, required=True, metavar="BANK", help="The file to write.")
-def command(array: str, hrtf: Path | None, output: Path, **settings: Any) -> None:
+@click.option("--decoder", metavar="sh|loudspeakers", help="smatbin's decoder. [default: sh]")
+@click.option("--radial", metavar="soft|tikhonov", help="How radial filters are limited.")
+@_number("--radial-limit", "radial_limit_db", "DB", "Their largest gain. [default: 20 or 36]")
+@click.option("--weighting", metavar="NAME", help="smatbin, ema, xma: none, max-re or taper.")
+@click.option(
+    "--eq", metavar="NAME", help="smatbin, ema, xma: none, spherical-head, diffuse-field, roll-off."
+)
+def command(array: str, output: Path, **options: Any) -> None:
     """Design a bank of filters for an array and an HRTF."""
     from filters.bank import save_bank
     from filters.commands.info import describe
     from filters.design import design_bank
     from filters.files.atomic import check_output
 
-    check_output(output, [Path(array), *([hrtf] if hrtf else [])])
-    bank = design_bank(array, hrtf=hrtf, progress=True, **settings)
+    sources = [array, array.partition(":")[2], options["hrtf"]]
+    check_output(output, [Path(source) for source in sources if source])
+    given = {name: value for name, value in options.items() if value is not None}
+    bank = design_bank(array, progress=True, **given)
     save_bank(bank, output)
     click.echo(describe(bank, output))

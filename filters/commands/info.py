@@ -25,12 +25,17 @@ def describe(bank: "Bank", path: Path) -> str:
     settings = [f"{key} {value}" for key, value in sorted(made.get("settings", {}).items())]
     radius = f"radius {array['radius_m']:g} m" if "radius_m" in array else None
     lead = f"{made['lead_samples']} samples of lead" if "lead_samples" in made else None
+    excluded = ",".join(map(str, made.get("excluded", [])))
+    quality = "refined to the best quality" if made.get("quality") == "best" else None
+    count = f"{len(bank.filters)} sets of {bank.filters.dtype} coefficients"
+    coverage = ["continuous", count] if bank.continuous else [f"{len(bank.filters)} in all"]
     rows = {
         "Bank": [path, f"{path.stat().st_size / 1e6:.1f} MB"],
         "Array": [array.get("name"), f"{bank.channels} channels", array.get("model"), radius],
-        "Method": [made.get("method"), *settings],
+        **({"Left out": [f"channels {excluded}"]} if excluded else {}),
+        "Method": [made.get("method"), *settings, quality],
         "Filters": [f"{bank.taps} taps at {bank.rate_hz} Hz", lead],
-        "Orientations": [len(bank.orientations), made.get("orientations")],
+        "Orientations": [made.get("orientations"), *coverage],
         "HRTF": [hrtf.get("name")],
         "HRTF licence": [textwrap.shorten(hrtf.get("licence", ""), 200)],
         "Made by": [made.get("program")],

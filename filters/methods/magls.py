@@ -1,55 +1,137 @@
-"""Least squares at low frequencies, magnitude least squares above, for many poses at once."""
+"""Least squares at low frequencies, magnitude least squares above, for many poses at once.
 
-from collections.abc import Callable, Iterator, Sequence
+MagLS, eMagLS, eMagLS2 and BSM are this one solver, with other steering and regularisers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from filters.arrays.model import Array
-from filters.hrtf.field import HrtfField
-from filters.orientation import Pose
-from filters.sphere import design_grid
+from filters.arrays.model import Steering
+from filters.harmonics import rotation_matrices
+from filters.methods.problem import Problem
+from filters.pose_space import PoseSpace, separate
+
+POSES_PER_BATCH = 512
+
+Regulariser = Callable[[np.ndarray], np.ndarray]
+"""From the eigenvalues σ² of VᴴV, in rising order, to the gains that stand in for 1 / σ²."""
 
 
-def floored_inverse(matrix: np.ndarray, beta: float) -> np.ndarray:
-    """V max(Σ, β σ_max)⁻¹ Uᴴ for matrix = U Σ Vᴴ: Eq. (11) of Deppisch et al. (2021).
+def floored(beta: float) -> Regulariser:
+    """Invert max(σ, β σ_max) in place of σ: Eq. (11) of Deppisch et al. (2021).
 
     Modes that the array does not pick up at all, such as all but one at 0 Hz, are left out:
     their singular vectors are rounding noise.
     """
-    u, sigma, vh = np.linalg.svd(matrix, full_matrices=False)
-    gains = (sigma > 1e-12 * sigma[0]) / np.maximum(sigma, beta * sigma[0])
-    return (vh.conj().T * gains) @ u.conj().T
+
+    def gains(powers: np.ndarray) -> np.ndarray:
+        sigma = np.sqrt(np.maximum(powers, 1e-14 * powers[-1]))
+        return (sigma > 1e-6 * sigma[-1]) / (sigma * np.maximum(sigma, beta * sigma[-1]))
+
+    return gains
 
 
-def solve_magls(
-    array: Array,
-    hrtf: HrtfField,
-    poses: Sequence[Pose],
-    inverse: Callable[[np.ndarray], np.ndarray],
-    transition_hz: float,
-) -> Iterator[np.ndarray]:
-    """Yield the filters w, (poses, 2, Q), for each of the HRTF's frequencies in turn.
+def tikhonov(noise: float) -> Regulariser:
+    """(VᴴV + λ I)⁻¹, Eq. (5) of Berebi et al. (2024); λ is ``noise`` times a capsule's power."""
+    return lambda powers: 1 / (np.maximum(powers, 0) + noise * powers.mean())
 
-    Below the transition w = V⁺ h, and from there on w_l = V⁺ |h| exp(i ∠(V w_(l-1))):
-    Eq. (10), (14) and (15) of Deppisch et al. (2021). V (D, Q) and its regularised inverse stay
-    in the array's frame and the targets h (D, 2 · poses) turn, so all poses share two matrix
-    products per frequency. Directions count by the area that they stand for.
+
+@dataclass(frozen=True)
+class Solver:
+    """passes: exchanges of phase and filters per bin. covariance: see `match_covariance`."""
+
+    regulariser: Regulariser
+    transition_hz: float
+    passes: int = 1
+    covariance: bool = False
+
+    def spectra(
+        self,
+        problem: Problem,
+        space: PoseSpace,
+        steering: Steering,
+        grid: tuple[np.ndarray, np.ndarray],
+    ) -> np.ndarray:
+        """The coefficients in ``space`` of the filters w, (F, J, 2, Q) complex64.
+
+        Below the transition w = V⁺ h, and from there on w_l = V⁺ |h| exp(i ∠(V w_(l-1))):
+        Eq. (10), (14) and (15) of Deppisch et al. (2021). V (D, Q) and its inverse stay in the
+        array's frame and the targets h (2 · poses, D) turn, so all poses share two matrix
+        products. Each solution is projected on the space's smooth functions, if it has any,
+        which keeps neighbouring poses in phase. ``grid`` holds the directions and their areas.
+        """
+        directions, areas = grid
+        hrtf, poses = problem.hrtf, len(space.poses)
+        at = hrtf.interpolator((directions @ rotation_matrices(space.poses)).reshape(-1, 3))
+
+        def by_ear(values: np.ndarray) -> np.ndarray:
+            return values.reshape(poses, -1, 2).transpose(0, 2, 1).reshape(2 * poses, -1)
+
+        channels = steering(0.0).shape[1]
+        spectra = np.empty((len(hrtf.frequencies_hz), space.size, 2, channels), np.complex64)
+        for index in problem.steps(len(spectra), "Solving"):
+            frequency_hz = hrtf.frequencies_hz[index]
+            matrix = steering(frequency_hz)
+            weighted = matrix.conj().T * areas
+            gram = weighted @ matrix
+            powers, modes = np.linalg.eigh(gram)
+            inverse = (modes * self.regulariser(powers)) @ modes.conj().T @ weighted
+            forward, back = matrix.T.astype(np.complex64), inverse.T.astype(np.complex64)
+            if frequency_hz < self.transition_hz:
+                solved = by_ear(hrtf.spectra(index, at)) @ back
+                coefficients = space.fit(solved.reshape(poses, 2, channels))
+            else:
+                magnitudes = by_ear(hrtf.magnitudes(index, at))
+                for _ in range(self.passes):
+                    ears = space.at_poses(coefficients).reshape(-1, channels) @ forward
+                    solved = _with_magnitudes(ears, magnitudes) @ back
+                    coefficients = space.fit(solved.reshape(poses, 2, channels))
+            spectra[index] = coefficients
+            if self.covariance:
+                wanted = problem.diffuse_covariance[index]
+                spectra[index] = space.fit(
+                    match_covariance(space.at_poses(coefficients), gram, wanted)
+                )
+        return spectra
+
+    def filters(
+        self, problem: Problem, steering: Steering, grid: tuple[np.ndarray, np.ndarray]
+    ) -> np.ndarray:
+        """(J, 2, Q, taps) in the problem's own space."""
+        space = problem.space
+        if space.basis is not None or space.size <= POSES_PER_BATCH:
+            return problem.to_fir(self.spectra(problem, space, steering, grid))
+        filters = np.empty((space.size, 2, steering(0.0).shape[1], problem.taps), np.float32)
+        for start in range(0, space.size, POSES_PER_BATCH):
+            part = slice(start, start + POSES_PER_BATCH)
+            batch = separate(space.poses[part])
+            filters[part] = problem.to_fir(self.spectra(problem, batch, steering, grid))
+        return filters
+
+
+def _with_magnitudes(ears: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
+    scale = np.abs(ears)
+    if not scale.all():  # Silence has no phase to hand on.
+        ears[scale == 0] = scale[scale == 0] = 1
+    ears *= np.divide(magnitudes, np.maximum(scale, 1e-30, out=scale), out=scale)
+    return ears
+
+
+def match_covariance(filters: np.ndarray, gram: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Mix each pair of filters (N, 2, Q) so that a diffuse field has the covariance ``wanted``.
+
+    With X̂ᴴX̂ = conj(w) VᴴV wᵀ, XᴴX = wanted and X X̂ᴴ = U Σ Wᴴ, the mix X̂⁻¹ W Uᴴ X changes the
+    ear signals least: the diffuseness constraint of Zaunschirm et al. (2018).
     """
-    directions, areas = design_grid()
-    steering = array.steering(directions)
-    in_head = np.stack([directions @ pose.matrix() for pose in poses], axis=1)
-    at = hrtf.interpolator(in_head.reshape(-1, 3))
-    root_area = np.sqrt(areas)[:, None]
-    filters = np.zeros((array.channels, 2 * len(poses)), np.complex64)
-    for index, frequency_hz in enumerate(hrtf.frequencies_hz):
-        matrix = steering(frequency_hz)
-        if frequency_hz < transition_hz:
-            target = hrtf.spectra(index, at).reshape(len(directions), -1)
-        else:
-            target = matrix.astype(np.complex64) @ filters
-            scale = np.abs(target)
-            scale += np.float32(1e-20)
-            np.divide(hrtf.magnitudes(index, at).reshape(scale.shape), scale, out=scale)
-            target *= scale
-        filters = (inverse(root_area * matrix) * root_area.T).astype(np.complex64) @ target
-        yield filters.T.reshape(len(poses), 2, array.channels)
+
+    def root(covariance: np.ndarray) -> np.ndarray:
+        # The ears are all but equal at low frequencies, where the covariance loses its rank.
+        floor = 1e-4 * np.trace(wanted).real + 1e-30
+        return np.linalg.cholesky(covariance + floor * np.eye(2), upper=True)
+
+    have, want = root(filters.conj() @ gram @ filters.mT), root(wanted)
+    left, _, right = np.linalg.svd(want @ have.conj().mT)
+    mix = np.linalg.solve(have, (left @ right).conj().mT @ want)
+    return (mix.mT @ filters).astype(np.complex64)
