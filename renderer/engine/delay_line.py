@@ -26,7 +26,6 @@ from renderer.engine.memory import (
 )
 
 PAIRS_PER_GROUP = 4
-BLOCK_RANGE = (16, 4096)
 _METER_PERIOD_S = 0.1
 _LARGEST_SAMPLE = 1e10  # Anything past it could overflow, and is treated like NaN.
 _CLIPS_FROM = 0.999

@@ -1,0 +1,103 @@
+"""PortAudio's devices: listing them, and finding the one that a user means."""
+
+import os
+import re
+from dataclasses import dataclass
+from types import ModuleType
+
+from filters.errors import InputError
+from renderer.audio.errors import Unavailable
+
+
+@dataclass(frozen=True)
+class Device:
+    number: int
+    name: str
+    host: str
+    inputs: int
+    outputs: int
+    rate_hz: float
+
+    def channels(self, direction: str) -> int:
+        return self.inputs if direction == "input" else self.outputs
+
+    @property
+    def on_jack(self) -> bool:
+        return "JACK" in self.host
+
+    def same_as(self, other: "Device") -> bool:
+        # ALSA numbers its cards in the order in which they were plugged in.
+        names = {re.sub(r"hw:\d+", "", device.name) for device in (self, other)}
+        return len(names) == 1 and self.host == other.host
+
+
+def sounddevice() -> ModuleType:
+    os.environ.setdefault("JACK_NO_START_SERVER", "1")
+    try:
+        import sounddevice as module
+    except OSError as error:
+        raise InputError(
+            "expected the PortAudio library, found none. Install it (on Debian and Ubuntu: "
+            "apt install libportaudio2), or use --backend jack or --backend null"
+        ) from error
+    return module
+
+
+def list_devices() -> list[Device]:
+    library = sounddevice()
+    hosts = library.query_hostapis()
+    return [
+        Device(
+            number,
+            found["name"],
+            hosts[found["hostapi"]]["name"],
+            found["max_input_channels"],
+            found["max_output_channels"],
+            found["default_samplerate"],
+        )
+        for number, found in enumerate(library.query_devices())
+    ]
+
+
+def default_device(direction: str) -> Device | None:
+    """PortAudio's default; without one, the first device that there is."""
+    number = sounddevice().default.device[direction]
+    usable = [device for device in list_devices() if device.channels(direction)]
+    return next((d for d in usable if d.number == number), usable[0] if usable else None)
+
+
+def find_device(wanted: int | str | Device | None, direction: str, channels: int) -> Device:
+    """A device by number, by part of its name, or as it was before PortAudio looked again."""
+    usable = [device for device in list_devices() if device.channels(direction)]
+    if wanted is None:
+        matches = [device for device in [default_device(direction)] if device]
+    elif isinstance(wanted, Device):
+        matches = [device for device in usable if device.same_as(wanted)]
+        matches = [device for device in matches if device.name == wanted.name] or matches
+        wanted = wanted.name
+    elif str(wanted).isdecimal():
+        matches = [device for device in usable if device.number == int(wanted)]
+    else:
+        text = str(wanted).casefold()
+        matches = [device for device in usable if text in device.name.casefold()]
+        matches = [device for device in matches if text == device.name.casefold()] or matches
+    name = f"{direction} device" + ("" if wanted is None else f" {wanted!r}")
+    if not matches:
+        there = f"there are: {_listed(usable, direction)}" if usable else "PortAudio sees none"
+        raise Unavailable(f"{name}: not found; {there}")
+    if len(matches) > 1:
+        raise InputError(f"{name}: expected one match, found {_listed(matches, direction)}")
+    device = matches[0]
+    if device.channels(direction) < channels:
+        wide = [other for other in usable if other.channels(direction) >= channels]
+        raise (Unavailable if wanted is None else InputError)(
+            f"{direction} device {device.name!r}: expected {channels} {direction}s, found "
+            f"{device.channels(direction)}" + (f"; try {_listed(wide, direction)}" if wide else "")
+        )
+    return device
+
+
+def _listed(devices: list[Device], direction: str) -> str:
+    return ", ".join(
+        f"{d.number} {d.name!r} ({d.channels(direction)} {direction}s)" for d in devices
+    )

@@ -1,0 +1,131 @@
+"""The native JACK back end, with the compiled callback."""
+
+import ctypes
+import logging
+from typing import Any
+
+from filters.errors import InputError
+from renderer.audio import libjack
+from renderer.audio.backend import DEFAULT_BLOCK, host_state
+from renderer.audio.errors import Unavailable
+from renderer.audio.jack_patch import Patch
+from renderer.engine import callbacks
+from renderer.engine.live import Live
+from renderer.engine.memory import State
+from renderer.rig import Rig
+
+
+class JackBackend:
+    def __init__(self, rig: Rig) -> None:
+        self._jack = libjack.libjack()
+        self._settings, self._rate_hz = rig.config.jack, rig.rate_hz
+        self._patch = Patch(rig)
+        self._must_patch = not rig.config.audio.wait
+        self._asked_block = rig.config.audio.block
+        prefixes = [f"{listener.name}_" for listener in rig.config.listener] or [""]
+        self._output_names = [prefix + ear for prefix in prefixes for ear in ("left", "right")]
+        self._client: int | None = None
+        self._inputs: list[int] = []
+        self._outputs: list[int] = []
+        self._block, self._delay_frames, self._latency_frames = DEFAULT_BLOCK, 0, 0
+        self._graph_seen: int | None = None
+        self._on_latency = libjack.LatencyCallback(self._report_latency)
+
+    def open(self) -> None:
+        jack, name, server = self._jack, self._settings.name, self._settings.server
+        options = libjack.NO_START_SERVER | (libjack.SERVER_NAME if server else 0)
+        more = [ctypes.c_char_p(server.encode())] if server else []
+        self._client = jack.jack_client_open(name.encode(), options, ctypes.c_int(), *more)
+        if not self._client:
+            called = f" called {server!r}" if server else ""
+            raise Unavailable(f"expected a running JACK server{called}, found none")
+        if jack.jack_get_client_name(self._client) != name.encode():
+            raise Unavailable(f"JACK has a client called {name!r} already; set jack.name")
+        if (rate_hz := jack.jack_get_sample_rate(self._client)) != self._rate_hz:
+            raise InputError(
+                f"JACK: expected the bank's {self._rate_hz} Hz, found {rate_hz} Hz. "
+                f"Change the server's rate, or design with --rate {rate_hz}"
+            )
+        if self._must_patch and (problem := self._patch.missing(self._client)):
+            raise Unavailable(problem)
+        self._must_patch = False
+        self._block = jack.jack_get_buffer_size(self._client)
+        if self._asked_block not in (None, self._block):
+            logging.getLogger(__name__).info(
+                "JACK sets the block size: %d frames, not %d.", self._block, self._asked_block
+            )
+        self._asked_block = None
+        numbers = range(1, self._patch.input_count + 1)
+        self._inputs = [self._register(f"in_{number}", libjack.IS_INPUT) for number in numbers]
+        self._outputs = [self._register(name, libjack.IS_OUTPUT) for name in self._output_names]
+
+    def _register(self, name: str, flags: int) -> int:
+        port = self._jack.jack_port_register(self._client, name.encode(), libjack.AUDIO, flags, 0)
+        if not port:
+            raise InputError(f"JACK refuses the port {name!r}; raise the server's --port-max")
+        return int(port)
+
+    def start(self, live: Live, delay_frames: int) -> None:
+        jack, client = self._jack, self._client
+        self._delay_frames = delay_frames
+        self._host: State = host_state(
+            live,
+            self._inputs,
+            self._outputs,
+            client=client,
+            get_buffer=libjack.address_of(jack.jack_port_get_buffer),
+            get_frame_time=libjack.address_of(jack.jack_last_frame_time),
+        )
+        data = self._host.address
+        jack.jack_set_process_callback(client, callbacks.jack_render.address, data)
+        jack.jack_set_xrun_callback(client, callbacks.jack_xrun.address, data)
+        jack.jack_set_graph_order_callback(client, callbacks.jack_graph_changed.address, data)
+        jack.jack_on_shutdown(client, callbacks.jack_shutdown.address, data)
+        jack.jack_set_latency_callback(client, self._on_latency, None)
+        if jack.jack_activate(client):
+            raise Unavailable("JACK refuses to activate the client")
+        self._patch.restart()
+        self._graph_seen = None
+        self.tend()
+
+    def _report_latency(self, mode: int, _: Any) -> None:
+        """Pass each direction's latency on, with ours added. On JACK's notification thread."""
+        forwards = mode == libjack.CAPTURE_LATENCY
+        sources, targets = (self._inputs, self._outputs)[:: 1 if forwards else -1]
+        low, high = self._latency_range(sources, mode)
+        total = libjack.LatencyRange(low + self._delay_frames, high + self._delay_frames)
+        for port in targets:
+            self._jack.jack_port_set_latency_range(port, mode, total)
+        playback = self._latency_range(self._outputs, 1 - libjack.CAPTURE_LATENCY)[1]
+        capture = self._latency_range(self._inputs, libjack.CAPTURE_LATENCY)[1]
+        self._latency_frames = capture + playback
+
+    def _latency_range(self, ports: list[int], mode: int) -> tuple[int, int]:
+        ranges = [libjack.LatencyRange() for _ in ports]
+        for port, found in zip(ports, ranges, strict=True):
+            self._jack.jack_port_get_latency_range(port, mode, found)
+        return min((r[0] for r in ranges), default=0), max((r[1] for r in ranges), default=0)
+
+    def block(self) -> int:
+        return self._block
+
+    def calls(self) -> list[int]:
+        return [self._host["calls"]]
+
+    def tend(self) -> str | None:
+        if self._host["gone"] or not self._client:
+            return "the JACK server went away"
+        self._block = self._host["block"] or self._block
+        if (changes := self._host["graph_changes"]) != self._graph_seen:
+            settled = self._patch.mend(self._client, self._inputs + self._outputs)
+            self._graph_seen = changes if settled else None
+        return None
+
+    def close(self) -> None:
+        if self._client:
+            self._jack.jack_client_close(self._client)
+            self._client, self._inputs, self._outputs = None, [], []
+
+    def status(self) -> dict[str, Any]:
+        frames = max(self._latency_frames, self._block)
+        return {"device": f"client {self._settings.name!r}", "latency_s": frames / self._rate_hz}

@@ -1,0 +1,103 @@
+"""Keeping a back end running: noticing that it has gone or stalled, and bringing it back.
+
+This has a thread of its own because an audio library may block for long on a device that is ill.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from filters.errors import InputError
+from renderer.audio.backend import Backend
+from renderer.audio.errors import Unavailable
+from renderer.engine.live import Live
+
+_log = logging.getLogger(__name__)
+_POLL_S = 0.25
+_STALLED_AFTER_POLLS = 6  # Polls, not seconds: a paused machine is no stalled device.
+_RETRY_S = 0.5
+_STUCK_AFTER_S = 10.0
+
+
+class Keeper:
+    """``state`` is "running", "waiting" for the device, or "stalled" while it is let go of."""
+
+    def __init__(self, backend: Backend, wait: bool) -> None:
+        self.backend = backend
+        self.state, self.reason, self.losses = "waiting", "", 0
+        self._wait = wait
+        self._closing = threading.Event()
+        self._heartbeat_s = time.monotonic()
+        self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
+        self._try(backend.open)
+
+    def start(self, live: Live, delay_frames: int) -> None:
+        self._live, self._delay_frames = live, delay_frames
+        if not self.reason:
+            self._try(self._start)
+        self._thread.start()
+
+    @property
+    def healthy(self) -> bool:
+        """Is audio alive, or a device being awaited?"""
+        return self.state != "stalled" and time.monotonic() - self._heartbeat_s < _STUCK_AFTER_S
+
+    def close(self) -> bool:
+        """Stop the audio. False if the library is stuck, and its callback may still run."""
+        self._closing.set()
+        if self._thread.ident is None:
+            self.backend.close()
+        else:
+            self._thread.join(3)
+        return not self._thread.is_alive()
+
+    def _try(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except InputError as error:
+            self.backend.close()
+            if not (self._wait and isinstance(error, Unavailable)):
+                raise
+            self.reason = str(error)
+            _log.warning("Waiting for audio: %s.", error)
+
+    def _start(self) -> None:
+        self._live.fade_in_again()
+        self.backend.start(self._live, self._delay_frames)
+        self.state, self.reason = "running", ""
+
+    def _run(self) -> None:
+        while not self._closing.is_set():
+            if self.state == "running":
+                self._watch()
+            elif not self._closing.wait(_RETRY_S):
+                self._retry()
+        self.backend.close()
+
+    def _watch(self) -> None:
+        calls, idle_polls = self.backend.calls(), 0
+        while not self._closing.wait(_POLL_S):
+            self._heartbeat_s = time.monotonic()
+            before, calls = calls, self.backend.calls()
+            idle_polls = idle_polls + 1 if any(map(int.__eq__, before, calls)) else 0
+            stalled = idle_polls >= _STALLED_AFTER_POLLS
+            if fault := "the callbacks have stalled" if stalled else self.backend.tend():
+                _log.error("Audio lost: %s. Retrying until it is back.", fault)
+                self.state, self.reason, self.losses = "stalled", fault, self.losses + 1
+                self.backend.close()
+                self.state = "waiting"
+                return
+
+    def _retry(self) -> None:
+        self._heartbeat_s = time.monotonic()
+        try:
+            self.backend.open()
+            self._start()
+        except InputError as error:
+            self.backend.close()
+            if not isinstance(error, Unavailable) and str(error) != self.reason:
+                _log.error("Still no audio: %s.", error)
+            self.reason = str(error)
+        else:
+            _log.info("Audio is %s.", "back" if self.losses else "running")

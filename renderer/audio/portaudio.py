@@ -1,0 +1,160 @@
+"""The PortAudio back end. Its callbacks are compiled, and never take the GIL."""
+
+from contextlib import suppress
+from typing import Any
+
+from filters.errors import InputError
+from renderer.audio.backend import DEFAULT_BLOCK, host_state
+from renderer.audio.devices import Device, find_device, sounddevice
+from renderer.audio.errors import Unavailable
+from renderer.engine.bridge import Bridge
+from renderer.engine.callbacks import portaudio_play, portaudio_render
+from renderer.engine.compiler import Entry
+from renderer.engine.live import Live
+from renderer.engine.memory import State
+from renderer.realtime import raised_priority
+from renderer.rig import Rig, output_pairs
+
+_INVALID_CHANNEL_COUNT, _INVALID_SAMPLE_RATE = -9998, -9997
+
+
+class PortAudioBackend:
+    """One stream where the array and the headphones share a clock; else two and a bridge."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._library = sounddevice()
+        self._audio, self._rate_hz = rig.config.audio, rig.rate_hz
+        inputs = [] if rig.config.input.source else rig.channel_map or range(1, rig.channels + 1)
+        outputs = [int(n) for pair in output_pairs(rig.config.listeners()) for n in pair]
+        self._channels = {"input": [n - 1 for n in inputs], "output": [n - 1 for n in outputs]}
+        self._devices: dict[str, Device] = {}
+        self._widths: dict[str, int] = {}
+        self._streams: list[tuple[Any, State]] = []
+        self._live: Live | None = None
+        self._bridge: Bridge | None = None
+        self._latency_s = 0.0
+        self._looked = False
+
+    def open(self) -> None:
+        if self._looked:  # PortAudio looks for devices only as it starts.
+            with suppress(self._library.PortAudioError):
+                self._library._terminate()
+            try:
+                self._library._initialize()
+            except self._library.PortAudioError as error:
+                raise Unavailable(f"PortAudio does not start: {error}") from error
+        self._looked = True
+        named = {"input": self._audio.input_device, "output": self._audio.output_device}
+        devices = {
+            direction: find_device(
+                self._devices.get(direction, named[direction]), direction, max(channels) + 1
+            )
+            for direction, channels in self._channels.items()
+            if channels
+        }
+        self._widths = {side: self._width(device, side) for side, device in devices.items()}
+        self._devices = devices
+
+    def _width(self, device: Device, direction: str) -> int:
+        """The channels that we use; or all of them, for an interface that opens no other way."""
+        check = getattr(self._library, f"check_{direction}_settings")
+        name = f"{direction} device {device.name!r}"
+        for width in (max(self._channels[direction]) + 1, device.channels(direction)):
+            try:
+                check(device.number, width, "float32", samplerate=self._rate_hz)
+                return width
+            except self._library.PortAudioError as error:
+                reason, code = (*error.args, None)[:2]
+            if code == _INVALID_SAMPLE_RATE:
+                raise InputError(
+                    f"{name}: expected the bank's {self._rate_hz} Hz, found {device.rate_hz:g} Hz. "
+                    f"Change the device's rate, or design with --rate {device.rate_hz:g}"
+                )
+            if code != _INVALID_CHANNEL_COUNT:
+                break
+        raise Unavailable(f"{name}: cannot open it: {reason}")
+
+    def start(self, live: Live, delay_frames: int) -> None:
+        self._live, self._bridge = live, None
+        try:
+            if self._one_clock():
+                stream = self._add_stream(list(self._devices), portaudio_render, live)
+                both = isinstance(stream.latency, tuple)
+                self._latency_s = sum(stream.latency) if both else stream.latency
+            else:
+                self._add_bridged_streams(live)
+            with raised_priority():
+                for stream, _ in self._streams:
+                    stream.start()
+        except self._library.PortAudioError as error:
+            raise Unavailable(f"cannot start {self.status()['device']}: {error}") from error
+
+    def _one_clock(self) -> bool:
+        devices = set(self._devices.values())
+        if len(self._devices) == 2 and self._audio.shared_clock is not None:
+            return self._audio.shared_clock
+        return len(devices) == 1 or all(device.on_jack for device in devices)
+
+    def _add_bridged_streams(self, live: Live) -> None:
+        capture = self._add_stream(["input"], portaudio_render, live)
+        playback = self._add_stream(["output"], portaudio_play, live)
+        # A host may deliver blocks in bursts, of up to its own buffer.
+        bursts = [max(self.block(), round(s.latency * self._rate_hz)) for s in (capture, playback)]
+        try:
+            self._bridge = Bridge(live.ear_ring, *bursts, self._audio.bridge_margin_ms / 1000)  # type: ignore[call-arg]
+        except ValueError:
+            raise InputError(
+                "two clocks: expected device buffers and a margin of under 0.6 s together, "
+                f"found {sum(bursts) / self._rate_hz + self._audio.bridge_margin_ms / 1000:.1f} s"
+            ) from None
+        self._streams[1][1]["bridge"] = self._bridge.state
+        self._latency_s = playback.latency + self._bridge.target_frames / self._rate_hz
+
+    def _add_stream(self, directions: list[str], callback: Entry, live: Live) -> Any:
+        def each(values: dict[str, Any]) -> Any:
+            chosen = tuple(values[direction] for direction in directions)
+            return chosen if len(chosen) == 2 else chosen[0]
+
+        inputs, outputs = (self._channels[d] if d in directions else [] for d in self._channels)
+        widths = {f"{direction}_width": self._widths[direction] for direction in directions}
+        host, ffi = host_state(live, inputs, outputs, **widths), self._library._ffi
+        stream = self._library._StreamBase(
+            kind="duplex" if len(directions) == 2 else directions[0],
+            samplerate=self._rate_hz,
+            blocksize=0 if self._follows_jack() else self.block(),
+            device=each({side: device.number for side, device in self._devices.items()}),
+            channels=each(self._widths),
+            dtype="float32",
+            latency=self._audio.latency_ms / 1000 if self._audio.latency_ms else "low",
+            callback=ffi.cast("PaStreamCallback*", callback.address),
+            userdata=ffi.cast("void*", host.address),
+            wrap_callback=None,
+        )
+        self._streams.append((stream, host))
+        return stream
+
+    def _follows_jack(self) -> bool:
+        return not self._audio.block and all(device.on_jack for device in self._devices.values())
+
+    def block(self) -> int:
+        seen = self._live.state["block"] if self._live and self._follows_jack() else 0
+        return seen or self._audio.block or DEFAULT_BLOCK
+
+    def calls(self) -> list[int]:
+        return [host["calls"] for _, host in self._streams]
+
+    def tend(self) -> str | None:
+        with suppress(self._library.PortAudioError):
+            if all(stream.active for stream, _ in self._streams):
+                return None
+        return "the device stopped"
+
+    def close(self) -> None:
+        while self._streams:
+            self._streams[-1][0].close(ignore_errors=True)
+            self._streams.pop()
+
+    def status(self) -> dict[str, Any]:
+        names = dict.fromkeys(repr(device.name) for device in self._devices.values())
+        status = {"device": " to ".join(names), "latency_s": self._latency_s}
+        return status | ({"bridge": self._bridge.status()} if self._bridge else {})

@@ -1,0 +1,62 @@
+"""``binaurald render``"""
+
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from filters.errors import InputError
+
+
+@click.command("render")
+@click.argument("bank_path", metavar="BANK", type=Path)
+@click.argument("source", metavar="IN", type=Path)
+@click.argument("target", metavar="OUT", type=Path)
+@click.option("--pose", metavar="YAW,PITCH,ROLL", help="A fixed pose in degrees. [default: 0,0,0]")
+@click.option("--poses", type=Path, metavar="LOG.csv", help="A log of time,yaw,pitch,roll.")
+@click.option("--block", type=int, metavar="N", help="16 to 4096. It changes only the speed.")
+@click.option("--channel-map", metavar="LIST", help="Each microphone's channel, such as 3-34.")
+@click.option("--gains", type=Path, metavar="FILE", help="Capsule gains from 'calibrate'.")
+def command(
+    bank_path: Path,
+    source: Path,
+    target: Path,
+    pose: str | None,
+    poses: Path | None,
+    block: int | None,
+    channel_map: str | None,
+    gains: Path | None,
+) -> None:
+    """Render a recording to a binaural file.
+
+    OUT holds the whole convolution as 32-bit float, with no limiter, fade-in or delay trimming.
+    """
+    from filters.bank import open_bank
+    from filters.files.atomic import check_output
+    from filters.files.audio import Recording
+    from filters.files.gains import read_gains_db
+    from filters.files.poses import read_poses
+    from filters.orientation import parse_pose
+    from renderer.channels import check_block, parse_channel_map
+
+    if pose and poses:
+        raise InputError("expected --pose or --poses, found both")
+    if target.suffix.lower() in (".flac", ".mp3", ".ogg", ".opus", ".m4a"):
+        raise InputError(
+            f"output {target}: expected a file that holds 32-bit float (.wav, .rf64, .w64, .caf "
+            f"or .aiff), found {target.suffix}"
+        )
+    check_output(target, filter(None, [bank_path, source, poses, gains]))
+    bank = open_bank(bank_path)
+    if block is None:
+        block = min(max(256, 1 << (bank.taps - 1).bit_length()), 512 if poses else 2048)
+    check_block(block)
+    timed = read_poses(poses) if poses else [(0.0, parse_pose(pose or "0,0,0"))]
+    factors = 10 ** (read_gains_db(gains, bank.channels) / 20) if gains else None
+    picks = parse_channel_map(channel_map, bank.channels) if channel_map else None
+    with closing(
+        Recording(source, rate_hz=bank.rate_hz, channels=bank.channels, channel_map=picks)
+    ) as recording:
+        from renderer.offline import render_file
+
+        render_file(bank, recording, target, timed, block, factors)

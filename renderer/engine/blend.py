@@ -1,0 +1,129 @@
+"""A continuous bank's filters at one pose: h = Σ_j w_j(q) c_j, in one pass over the bank."""
+
+from typing import Any
+
+import numpy as np
+
+from filters.bank import MAX_DEGREE, Bank
+from filters.orientation import Pose
+from renderer.engine import simd
+from renderer.engine.compiler import entry, kernel
+from renderer.engine.memory import (
+    Address,
+    Record,
+    State,
+    aligned,
+    doubles,
+    floats,
+    integers,
+    layout,
+    record_at,
+)
+
+_TERMS_PER_PASS = 8
+_POWERS = MAX_DEGREE + 1
+
+_BLEND = layout(
+    "coefficients terms length halves "  # (terms, length), float16 if ``halves``
+    "exponents monomials mixing powers sums weights filters"
+)
+_blend_at = record_at(_BLEND)
+
+
+class Blend:
+    """The compiled form of `Bank.filters_at`. For one thread at a time."""
+
+    def __init__(self, bank: Bank) -> None:
+        assert bank.exponents is not None
+        terms, length = len(bank.filters), bank.filters[0].size
+        halves = bank.filters.dtype == np.float16
+        coefficients = np.ascontiguousarray(bank.filters, np.float16 if halves else np.float32)
+        if length % 8:  # Whole vectors only. No designed bank needs this copy.
+            coefficients = np.pad(coefficients.reshape(terms, length), [(0, 0), (0, -length % 8)])
+        filters = aligned(coefficients[0].size)
+        self._filters = filters[:length].reshape(bank.filters.shape[1:])
+        self._state = State(
+            _BLEND,
+            coefficients=coefficients,
+            terms=terms,
+            length=len(filters),
+            halves=halves,
+            exponents=np.ascontiguousarray(bank.exponents, np.int64),
+            monomials=len(bank.exponents),
+            mixing=None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32),
+            powers=aligned((4, _POWERS), np.float64),
+            sums=aligned(terms, np.float64),
+            weights=aligned(terms + _TERMS_PER_PASS),
+            filters=filters,
+        )
+
+    def filters_at(self, pose: Pose) -> np.ndarray:
+        """(2, Q, taps), which the next call overwrites."""
+        _blend(self._state.address, *pose)
+        return self._filters
+
+
+@kernel
+def _weigh(blend: Record, quaternion: tuple[float, float, float, float]) -> None:
+    powers, sums, exponents = doubles(blend.powers), doubles(blend.sums), integers(blend.exponents)
+    for axis in range(4):
+        power = 1.0
+        for degree in range(_POWERS):
+            powers[axis * _POWERS + degree] = power
+            power *= quaternion[axis]
+    for term in range(blend.terms):
+        sums[term] = 0
+    for index in range(blend.monomials):
+        monomial = 1.0
+        for axis in range(4):
+            monomial *= powers[axis * _POWERS + exponents[4 * index + axis]]
+        if blend.mixing:
+            row = floats(blend.mixing + 4 * index * blend.terms)
+            for term in range(blend.terms):
+                sums[term] += monomial * row[term]
+        else:
+            sums[index] = monomial
+    for term in range(blend.terms):
+        floats(blend.weights)[term] = sums[term]
+
+
+def _summing(load: Any, item_bytes: int) -> Any:
+    @kernel
+    def add_terms(blend: Record, first: int) -> None:
+        """Add eight terms to the filters. Terms past the last one have no weight."""
+        weights, row_bytes = floats(blend.weights + 4 * first), item_bytes * blend.length
+        start, last, filters = (
+            blend.coefficients + first * row_bytes,
+            blend.terms - 1,
+            blend.filters,
+        )
+        w = (weights[0], weights[1], weights[2], weights[3])
+        v = (weights[4], weights[5], weights[6], weights[7])
+        for vector in range(blend.length >> 3):
+            at, target = start + 8 * item_bytes * vector, filters + vector * simd.VECTOR_BYTES
+            a, b = simd.load(target), simd.alternate(0, 0)
+            for n in range(4):
+                c = load(at + min(n, last - first) * row_bytes)
+                a = simd.multiply_add(simd.alternate(w[n], w[n]), c, a)
+                c = load(at + min(n + 4, last - first) * row_bytes)
+                b = simd.multiply_add(simd.alternate(v[n], v[n]), c, b)
+            simd.store(target, simd.add(a, b))
+
+    return add_terms
+
+
+_add_halves, _add_floats = _summing(simd.load_halves, 2), _summing(simd.load, 4)
+
+
+@entry("void(int64, float64, float64, float64, float64)")
+def _blend(address: Address, w: float, x: float, y: float, z: float) -> None:
+    blend = _blend_at(address)
+    _weigh(blend, (w, x, y, z))
+    filters = floats(blend.filters)
+    for n in range(blend.length):
+        filters[n] = 0
+    for first in range(0, blend.terms, _TERMS_PER_PASS):
+        if blend.halves:
+            _add_halves(blend, first)
+        else:
+            _add_floats(blend, first)

@@ -1,0 +1,133 @@
+"""The last step before a listener's ears: ramped gain, a peak limiter, and meters.
+
+The limiter looks ahead by L frames. Its envelope drops at once to ceiling / peak, holds, and rises
+again at a fixed rate in dB. The gain is the envelope's mean over L + 1 frames, so it is down
+before the delayed peak arrives. Both ears share it. Below the ceiling it is exactly 1.
+"""
+
+import numpy as np
+
+from renderer.engine.compiler import kernel
+from renderer.engine.memory import (
+    Address,
+    Record,
+    State,
+    aligned,
+    doubles,
+    floats,
+    layout,
+    record_at,
+)
+
+RAMP_S = 0.05
+_LOOKAHEAD_S = 2 / 3000
+_HOLD_S = 0.02
+_RELEASE_DB_S = 60.0
+# The envelope rises by 0.5 % within the look-ahead, so a peak this close to it renews the hold.
+_NEAR = 1.02
+_METER_PERIOD_S = 0.1
+
+_OUTLET = layout(
+    "ramp_frames ramp_left "
+    "span place history "  # L + 1, or 0 without a limiter; (span, 3): left, right, envelope
+    "hold_frames hold_left calm_frames limited_frames meter_frames metered_frames",
+    "wanted heading gain step ceiling release envelope envelope_sum "
+    "tally_left tally_right tally_gain peak_left peak_right least_gain",
+)
+outlet_at = record_at(_OUTLET)
+
+
+class Outlet:
+    """It starts silent, and ramps to each gain that it is given."""
+
+    def __init__(self, rate_hz: int, ceiling_db: float | None) -> None:
+        self.delay_frames = 0 if ceiling_db is None else round(_LOOKAHEAD_S * rate_hz)
+        span = self.delay_frames and self.delay_frames + 1
+        history = aligned((span + 1, 3), np.float64)
+        history[:, 2] = 1
+        self.state = State(
+            _OUTLET,
+            ramp_frames=round(RAMP_S * rate_hz),
+            span=span,
+            history=history,
+            hold_frames=round(_HOLD_S * rate_hz),
+            meter_frames=round(_METER_PERIOD_S * rate_hz),
+            release=10 ** (_RELEASE_DB_S / 20 / rate_hz),
+            envelope=1,
+            envelope_sum=span,
+            tally_gain=1,
+            least_gain=1,
+        )
+        self.set_ceiling(ceiling_db or 0)
+
+    def set_gain(self, gain: float) -> None:
+        self.state["wanted"] = gain
+
+    def set_ceiling(self, ceiling_db: float) -> None:
+        self.state["ceiling"] = np.nextafter(np.float32(10 ** (ceiling_db / 20)), np.float32(0))
+
+
+@kernel
+def silence(outlet: Record) -> None:
+    """Start again from silence, so that sound which returns fades in."""
+    outlet.gain = outlet.heading = 0.0
+    outlet.ramp_left = 0
+    for place in range(outlet.span):
+        doubles(outlet.history)[3 * place] = doubles(outlet.history)[3 * place + 1] = 0.0
+
+
+@kernel
+def protect(outlet: Record, left_ear: Address, right_ear: Address, count: int) -> None:
+    """Treat ``count`` frames in place."""
+    lefts, rights, wanted = floats(left_ear), floats(right_ear), outlet.wanted
+    if wanted != outlet.heading:
+        outlet.heading, outlet.ramp_left = wanted, outlet.ramp_frames
+        outlet.step = (wanted - outlet.gain) / outlet.ramp_frames
+    gain, peak_left, peak_right = outlet.gain, outlet.tally_left, outlet.tally_right
+    for n in range(count):
+        if outlet.ramp_left:
+            outlet.ramp_left -= 1
+            gain = wanted - outlet.step * outlet.ramp_left
+        left, right = lefts[n] * gain, rights[n] * gain
+        if not abs(left) + abs(right) < 1e30:
+            left = right = 0.0
+        if outlet.span:
+            left, right = _limit(outlet, left, right)
+        lefts[n], rights[n] = left, right
+        peak_left, peak_right = max(peak_left, abs(left)), max(peak_right, abs(right))
+    outlet.gain, outlet.tally_left, outlet.tally_right = gain, peak_left, peak_right
+    outlet.metered_frames += count
+    if outlet.metered_frames >= outlet.meter_frames:
+        outlet.peak_left, outlet.peak_right = peak_left, peak_right
+        outlet.least_gain = outlet.tally_gain
+        outlet.tally_left, outlet.tally_right, outlet.tally_gain = 0.0, 0.0, 1.0
+        outlet.metered_frames = 0
+
+
+@kernel
+def _limit(outlet: Record, left: float, right: float) -> tuple[float, float]:
+    peak, ceiling = max(abs(left), abs(right)), outlet.ceiling
+    newest = doubles(outlet.history + 24 * outlet.place)
+    outlet.place = outlet.place + 1 if outlet.place + 1 < outlet.span else 0
+    oldest = doubles(outlet.history + 24 * outlet.place)
+    newest[0], newest[1] = left, right
+    if peak <= ceiling and outlet.calm_frames >= outlet.span:
+        return oldest[0], oldest[1]
+
+    if outlet.hold_left:
+        outlet.hold_left -= 1
+    else:
+        outlet.envelope = min(1.0, outlet.envelope * outlet.release)
+    if peak > ceiling and peak * outlet.envelope * _NEAR > ceiling:
+        outlet.envelope = min(outlet.envelope, ceiling / peak)
+        outlet.hold_left = outlet.hold_frames
+    outlet.calm_frames = outlet.calm_frames + 1 if outlet.envelope == 1 else 0
+    outlet.envelope_sum += outlet.envelope - newest[2]
+    newest[2] = outlet.envelope
+    if outlet.calm_frames >= outlet.span:
+        outlet.envelope_sum = outlet.span  # Drop the rounding that has gathered.
+    gain = outlet.envelope_sum / outlet.span
+    outlet.limited_frames += gain < 1
+    outlet.tally_gain = min(outlet.tally_gain, gain)
+    left, right = oldest[0] * gain, oldest[1] * gain
+    return max(-ceiling, min(left, ceiling)), max(-ceiling, min(right, ceiling))

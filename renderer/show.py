@@ -1,0 +1,96 @@
+"""The engine and its listeners, built from a rig and rebuilt without a gap when that changes."""
+
+import os
+
+from filters.errors import InputError
+from renderer.engine.bridge import Bridge
+from renderer.engine.convolver import Convolver
+from renderer.engine.delay_line import DelayLine
+from renderer.engine.histogram import Histogram
+from renderer.engine.live import Live
+from renderer.engine.outlet import Outlet
+from renderer.engine.ring import Ring
+from renderer.engine.stage import Stage
+from renderer.listener import Listener
+from renderer.realtime import raise_priority
+from renderer.rig import Rig
+from renderer.steering import Steering
+
+_SLACK_S = 5  # How long a disk or a network may stall before its reader loses sound.
+
+
+class Show:
+    """Its methods are for one control thread."""
+
+    def __init__(self, rig: Rig, block: int, feed: Ring | Bridge | None = None) -> None:
+        self.rig, self.block = rig, block
+        self.pose_latency = Histogram()
+        settings = rig.config
+        ceiling_db = settings.limiter.ceiling_db if settings.limiter.enabled else None
+        self.listeners = [
+            Listener(own.name, Outlet(rig.rate_hz, ceiling_db), own.gain_db or 0, bool(own.mute))
+            for own in settings.listeners()
+        ]
+        tapped, slack = {stream.source for stream in settings.stream}, _SLACK_S * rig.rate_hz
+        ear_frames = slack if settings.record.ears or "ears" in tapped else 0
+        if settings.audio.backend == "portaudio":  # The clock bridge may read this ring.
+            ear_frames = max(ear_frames, 2 * rig.rate_hz)
+        raw = settings.record.microphones or "array" in tapped
+        self.live = Live(
+            self._build(rig, block),
+            [listener.outlet for listener in self.listeners],
+            Ring(2 * len(rig.seats), ear_frames, rig.rate_hz),
+            Ring(rig.channels, slack, rig.rate_hz) if raw else None,
+            feed,
+        )
+
+    @property
+    def limiter_delay_frames(self) -> int:
+        return self.listeners[0].outlet.delay_frames
+
+    def change(self, rig: Rig, block: int) -> None:
+        """Crossfade to a rig with the same inputs and listeners, once `changing` is False."""
+        self.live.swap(self._build(rig, block))
+        for listener, old, new in zip(self.listeners, self.rig.seats, rig.seats, strict=True):
+            # What was set by OSC or on the console stays, unless the config changes it.
+            was, now = old.settings, new.settings
+            listener.set_level(
+                gain_db=None if now.gain_db == was.gain_db else now.gain_db,
+                muted=None if now.mute == was.mute else now.mute,
+            )
+            listener.outlet.set_ceiling(rig.config.limiter.ceiling_db)
+        self.rig, self.block = rig, block
+
+    def changing(self) -> bool:
+        before, swapping = self.live.stage, self.live.swapping()
+        if self.live.stage is not before:
+            for listener in self.listeners:
+                listener.forget_old_ears()
+        return swapping
+
+    def _build(self, rig: Rig, block: int) -> Stage:
+        _check_memory(rig, block)
+        taps = max(seat.bank.taps for seat in rig.seats)
+        line = DelayLine(rig.channels, taps, block, rig.rate_hz, rig.gains)
+        steerings = [
+            Steering(seat.bank, line, listener.pose, self.pose_latency)
+            for seat, listener in zip(rig.seats, self.listeners, strict=True)
+        ]
+        convolver = Convolver(line, [steering.ears for steering in steerings])
+        stage = Stage(convolver, [seat.headphone_eq for seat in rig.seats])
+        if convolver.needs_second_core:
+            convolver.start_helper(raise_priority)
+        for listener, steering in zip(self.listeners, steerings, strict=True):
+            listener.steer(steering)
+        return stage
+
+
+def _check_memory(rig: Rig, block: int) -> None:
+    # Four slots of two ears, at 8 bytes a tap and up to twice that for an odd block size.
+    needed = sum(128 * rig.channels * (seat.bank.taps + block) for seat in rig.seats)
+    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > present:
+        raise InputError(
+            f"the listeners' filters need up to {needed / 1e9:.0f} GB of memory, "
+            f"and this machine has {present / 1e9:.0f} GB"
+        )

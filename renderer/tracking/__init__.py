@@ -1,0 +1,1 @@
+"""Head trackers: from UDP packets to poses."""

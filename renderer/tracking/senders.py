@@ -1,0 +1,89 @@
+"""Who may send, and how fast."""
+
+import ipaddress
+import socket
+from dataclasses import dataclass
+
+from filters.errors import InputError
+from renderer.config import Tracker
+
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+PACKETS_PER_S = 2000
+"""For each sending socket and each listener. Four components at 250 Hz are half of it."""
+
+_BURST_S = 0.25
+_MAX_SENDERS = 4096
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def allowed_networks(tracker: Tracker) -> list[Network]:
+    try:
+        networks = [ipaddress.ip_network(text, strict=False) for text in tracker.allow]
+    except ValueError as error:
+        raise InputError(
+            f"tracker.allow: expected addresses like 192.168.1.20 or 192.168.1.0/24, but {error}"
+        ) from None
+    if not networks and not is_loopback(tracker.host):
+        raise InputError(
+            f"OSC host {tracker.host}: beyond loopback, expected the allowed senders in "
+            "tracker.allow or --osc-allow; found none"
+        )
+    return networks
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """A non-blocking UDP socket."""
+    channel = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        channel.bind((host, port))
+    except (OSError, UnicodeError) as error:
+        channel.close()
+        raise InputError(
+            f"OSC port {port} on {host}: cannot listen: {getattr(error, 'strerror', error)}. "
+            "Stop the program that has it, or choose another with --osc-port"
+        ) from None
+    channel.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+    channel.setblocking(False)
+    return channel
+
+
+@dataclass(slots=True)
+class Sender:
+    """One sending socket, with a token bucket."""
+
+    allowed: bool
+    cost_ns: int
+    paid_until_ns: int = 0
+    speaks_opentrack: bool = False
+
+    def within_rate(self, now_ns: int) -> bool:
+        if self.paid_until_ns - now_ns > _BURST_S * 1e9:
+            return False
+        self.paid_until_ns = max(self.paid_until_ns, now_ns) + self.cost_ns
+        return True
+
+
+class Senders:
+    """With an empty list of networks anyone may send, which means this machine."""
+
+    def __init__(self, networks: list[Network], listeners: int) -> None:
+        self._networks = networks
+        self._cost_ns = 1_000_000_000 // (PACKETS_PER_S * listeners)
+        self._known: dict[tuple, Sender] = {}
+
+    def get(self, origin: tuple) -> Sender:
+        if (sender := self._known.get(origin)) is None:
+            if len(self._known) >= _MAX_SENDERS:
+                self._known.clear()
+            address = ipaddress.ip_address(origin[0])
+            address = getattr(address, "ipv4_mapped", None) or address
+            allowed = not self._networks or any(address in each for each in self._networks)
+            sender = self._known[origin] = Sender(allowed, self._cost_ns)
+        return sender
