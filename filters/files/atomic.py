@@ -2,9 +2,11 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filters.errors import InputError, RunError
 
@@ -43,3 +45,26 @@ def atomic_output(path: Path) -> Iterator[Path]:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """Give a scratch folder that becomes ``path``, which must be new or empty, on success."""
+    target = path.resolve()
+    try:
+        if not target.exists():
+            check_output(path)
+        elif not target.is_dir() or any(target.iterdir()):
+            found = "one with files in it" if target.is_dir() else "a file"
+            raise InputError(f"cannot write {path}: expected a new or empty folder, found {found}")
+        with TemporaryDirectory(".part", ".", target.parent) as parent:
+            scratch = Path(parent, "folder")  # Unlike its private parent, it has the usual mode.
+            scratch.mkdir()
+            yield scratch
+            if not target.exists():
+                scratch.replace(target)
+                return
+            for file in scratch.iterdir():  # To replace the folder would strand a shell in it.
+                shutil.move(file, target)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from error

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,16 +82,13 @@ def _check_boost(boost_db: float, name: str) -> None:
 
 
 def _read_fir(path: Path, name: str, rate_hz: int) -> HeadphoneEq:
-    source = SoundSource(path, "headphone EQ")
-    try:
+    with closing(SoundSource(path, "headphone EQ", whole=True)) as source:
         if source.channels > 2 or not 1 <= source.frames <= MAX_FIR_TAPS:
             raise InputError(
                 f"{name}: expected a filter of 1 or 2 channels and 1 to {MAX_FIR_TAPS} taps, "
                 f"found {source.channels} channels of {source.frames}"
             )
         fir = source.read(source.frames).T.astype(float)
-    finally:
-        source.close()
     if not np.isfinite(fir).all():
         raise InputError(f"{name}: expected finite taps, found NaN or infinity")
     for peak in np.abs(np.fft.rfft(fir, 4 * MAX_FIR_TAPS)).max(axis=1):
@@ -98,8 +96,7 @@ def _read_fir(path: Path, name: str, rate_hz: int) -> HeadphoneEq:
     if source.rate_hz != rate_hz:
         _log.info("%s: converting from %d Hz to %d Hz", name, source.rate_hz, rate_hz)
         fir = resample_responses(fir, source.rate_hz, rate_hz, keep_start=True)
-    fir = np.ascontiguousarray(np.broadcast_to(fir, (2, fir.shape[1])), np.float32)
-    return HeadphoneEq(fir.copy(), np.empty((0, 5)), 1.0)
+    return HeadphoneEq(np.array([fir[0], fir[-1]], np.float32), np.empty((0, 5)), 1.0)
 
 
 def _read_preset(path: Path, name: str, rate_hz: int) -> HeadphoneEq:

@@ -50,6 +50,10 @@ class SofaFile:
             )
         return tuple(getattr(self._stream, name).shape)
 
+    def axes(self, name: str) -> str:
+        """The letters of a variable's dimensions, such as MRN."""
+        return "".join(getattr(self._stream, name).dimensions)
+
     def values(self, name: str, rows: slice = slice(None)) -> np.ndarray:
         """Finite float64 values. Their number is checked first, since the file is compressed."""
         shape, label = self.shape(name), name.replace("_", ".")
@@ -66,7 +70,7 @@ class SofaFile:
     def responses_shape(self, name: str = "Data_IR") -> tuple[int, int, int]:
         """(measurements, receivers, samples) of data that has one emitter."""
         shape = self.shape(name)
-        axes = getattr(self._stream, name).dimensions
+        axes = self.axes(name)
         if len(shape) == 4 and "E" in axes and shape[axes.index("E")] == 1:
             shape = tuple(size for size, axis in zip(shape, axes, strict=True) if axis != "E")
         if len(shape) != 3:

@@ -27,9 +27,12 @@ class _Forward(soundfile.SoundFile):
 
 
 class SoundSource:
-    """``frames`` frames of ``channels`` channels at ``rate_hz``. ``what`` names it in messages."""
+    """``frames`` frames of ``channels`` channels at ``rate_hz``. ``what`` names it in messages.
 
-    def __init__(self, path: Path, what: str) -> None:
+    Part of a recording is of use, but part of a filter is not: ``whole`` refuses a cut file.
+    """
+
+    def __init__(self, path: Path, what: str, *, whole: bool = False) -> None:
         self._name = f"{what} {path}"
         try:
             with ExitStack() as stack:
@@ -47,8 +50,13 @@ class SoundSource:
             ) from error
         self.channels: int = self._sound.channels
         self.rate_hz: int = self._sound.samplerate
-        self.unfinished = unfinished
         self._left = self.frames
+        if unfinished and whole:
+            self.close()
+            raise InputError(
+                f"{self._name}: expected a whole file, found one that is cut off or has the "
+                "wrong length in its header"
+            )
         if unfinished:
             _log.warning(
                 "%s is cut off, or its header has the wrong length: reading its %.2f s",
@@ -87,9 +95,9 @@ class SoundSource:
         if sound.format != "FLAC" or not file.seekable():
             return sound, sound.frames, False
         with sound:
-            declared, whole = sound.frames, _reaches_end(sound)
+            declared, intact = sound.frames, _reaches_end(sound)
         file.seek(0)
-        frames = declared if whole else _count_frames(file)
+        frames = declared if intact else _count_frames(file)
         return _duplicate(file), frames, frames != declared
 
 

@@ -1,0 +1,44 @@
+"""``binaurald import``"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+@click.command("import")
+@click.argument("sources", type=Path, nargs=-1, required=True, metavar="SOURCE [RIGHT]")
+@click.option("--array", help="The array, as for 'design'. With it, left and right are checked.")
+@click.option("--rate", "rate_hz", type=int, metavar="HZ", help="For files that hold no rate.")
+@click.option("--orientations", metavar="SPEC", help="For files that hold no angles: yaw:5.")
+@click.option(
+    "--variable",
+    "variables",
+    multiple=True,
+    metavar="NAME",
+    help="The array in a .npz or .mat file; twice for left and right.",
+)
+@click.option("--axes", metavar="ORDER", help="A plain array's order of orientation,ear,mic,tap.")
+@click.option("--gain", "gain_db", default=0.0, metavar="DB", help="Scale the filters.")
+@click.option("--swap-ears", is_flag=True, help="The source has the right ear first.")
+@click.option("--reverse-yaw", is_flag=True, help="The source's yaw grows to the right.")
+@click.option("-o", "--output", type=Path, required=True, metavar="BANK", help="The file to write.")
+def command(sources: tuple[Path, ...], array: str | None, output: Path, **options: Any) -> None:
+    """Make a bank of filters that were designed elsewhere.
+
+    SOURCE is an SSR scene, a SOFA file, a folder with one audio file for each microphone, or a
+    WAV, .npy, .npz or .mat file. Two files are the left ear and the right.
+    """
+    from filters.arrays.spec import load_array
+    from filters.bank import save_bank
+    from filters.commands.info import describe
+    from filters.exchange.importing import import_bank
+    from filters.files.atomic import check_output
+
+    # A scene or a folder stands for the files beside or in it.
+    folders = [s if s.is_dir() else s.parent for s in sources if s.is_dir() or s.suffix == ".asd"]
+    members = [p for f in folders for p in f.glob("*") if p.suffix.lower() in (".wav", ".asd")]
+    check_output(output, [*sources, *members, *([Path(array)] if array else [])])
+    bank = import_bank(sources, array=load_array(array) if array else None, **options)
+    save_bank(bank, output)
+    click.echo(describe(bank, output))

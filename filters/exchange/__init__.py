@@ -1,0 +1,1 @@
+"""Banks in other programs' formats: SSR, SOFA, jconvolver, and plain arrays."""

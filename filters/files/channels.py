@@ -1,0 +1,23 @@
+"""Lists of channels, as people type them."""
+
+import re
+
+from filters.bank import MAX_CHANNELS
+from filters.errors import InputError
+
+
+def parse_channels(text: str, what: str) -> list[int]:
+    """``1-4,7`` gives [1, 2, 3, 4, 7]. Channels count from 1, and each may stand once."""
+    channels: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= first <= last <= MAX_CHANNELS:
+            raise InputError(
+                f"{what}: expected channels of 1 to {MAX_CHANNELS}, such as 1-4,7; "
+                f"found {part[:40]!r}"
+            )
+        if twice := set(channels).intersection(range(first, last + 1)):
+            raise InputError(f"{what}: expected each channel once, found {min(twice)} twice")
+        channels += range(first, last + 1)
+    return channels
