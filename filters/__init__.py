@@ -12,7 +12,9 @@ _HOMES = {
     "InputError": "filters.errors",
     "Pose": "filters.orientation",
     "design_bank": "filters.design",
+    "evaluate_bank": "filters.assessment",
     "open_bank": "filters.bank",
+    "sample_chain": "filters.sampling",
     "save_bank": "filters.bank",
 }
 __all__ = list(_HOMES)

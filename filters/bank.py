@@ -134,7 +134,7 @@ def monomials(quaternions: np.ndarray, exponents: np.ndarray) -> np.ndarray:
 def _check_basis(exponents: np.ndarray, mixing: np.ndarray | None, count: int) -> None:
     if exponents.dtype.kind != "i" or exponents.shape[1:] != (4,) or not exponents.size:
         raise InputError(
-            f"exponents: expected (monomials, 4) integers, found {exponents.dtype} {exponents.shape}"
+            f"exponents: expected (J, 4) integers, found {exponents.dtype} {exponents.shape}"
         )
     degrees = exponents.sum(axis=1)
     # q and -q are one orientation, so a monomial of odd degree would give it two filters.

@@ -13,6 +13,7 @@ from filters.refinement.trials import draw_trial
 
 _MOMENTUM = 0.9
 _DAMPING = 0.02
+_FULL_STEP_HZ = 10_000
 _TRIAL_BYTES = 400e6
 
 
@@ -100,6 +101,8 @@ class _Whitener:
         self._inverses = np.array(inverses)
         power = problem.diffuse_power.mean(axis=1)
         self._level = np.sqrt(np.interp(frequencies_hz, problem.frequencies_hz, power))
+        # The errors are small and steep at low frequencies, and large and rugged at high ones.
+        self._level *= np.clip(frequencies_hz / _FULL_STEP_HZ, 0.1, 1)
         self._window = fir_window(problem.taps, problem.lead)
         self._variance: np.ndarray | None = None
 

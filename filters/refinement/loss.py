@@ -199,7 +199,7 @@ class Loss:
         gains = norms.mean(axis=1) / power + 1e-12
         per_bin = objective.low * self._low + objective.noise * self._high
         cost = (objective.spread * _sampled(per_bin, trial) * trial.capsule_power)[:, None]
-        over_db = np.maximum(_DB * np.log(gains / self._ceiling[trial.bins, None]), 0)
+        over_db = _DB * np.log(np.maximum(gains / self._ceiling[trial.bins, None], 1))
         weights = _OVER_CEILING * np.maximum(_sampled(self._heard, trial), 0.02)[:, None]
         slope = cost + 2 * _DB * weights * over_db / gains
         return float((cost * gains + weights * over_db**2).sum()), (slope / power / 2)[:, None]

@@ -1,0 +1,107 @@
+"""``binaurald evaluate``"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from filters.errors import InputError
+
+if TYPE_CHECKING:
+    from filters.assessment import Assessment
+    from filters.bank import Bank
+
+    Column = tuple[str, Bank, Assessment]
+
+
+@click.command("evaluate")
+@click.argument("banks", metavar="BANK...", nargs=-1, required=True, type=Path)
+@click.option(
+    "--pose",
+    "pose_texts",
+    multiple=True,
+    metavar="YAW,PITCH,ROLL",
+    help="A head orientation in degrees; may be repeated. [default: 0,0,0]",
+)
+@click.option(
+    "--random",
+    "random_count",
+    type=click.IntRange(0, 1000),
+    default=0,
+    metavar="N",
+    help="Add N random orientations, the same on each run.",
+)
+@click.option("--array", metavar="ARRAY", help="The array model. [default: the bank's own]")
+@click.option("--hrtf", type=Path, metavar="FILE", help="The reference. [default: the bank's own]")
+@click.option("--mirrored", is_flag=True, help="Mend an HRTF that has left and right exchanged.")
+@click.option("--json", "as_json", is_flag=True, help="Print every pose's measures as JSON.")
+@click.option("--report", type=Path, metavar="FILE.html", help="Write a page with pictures too.")
+def command(
+    banks: Sequence[Path],
+    pose_texts: Sequence[str],
+    random_count: int,
+    as_json: bool,
+    report: Path | None,
+    **against: Any,
+) -> None:
+    """Measure how close banks come to their HRTF."""
+    import numpy as np
+    from tqdm import tqdm
+
+    from filters.assessment import evaluate_bank
+    from filters.bank import open_bank
+    from filters.files.atomic import atomic_output, check_output
+    from filters.files.text import printable
+    from filters.orientation import Pose, parse_pose
+    from filters.pose_space import random_poses
+
+    if report:
+        check_output(report, [*banks, *(Path(against[k]) for k in ("array", "hrtf") if against[k])])
+    poses = [parse_pose(text) for text in pose_texts]
+    poses += [Pose(*q) for q in random_poses(random_count, np.random.default_rng(2021)).tolist()]
+    columns = []
+    for path, bank in [(path, open_bank(path)) for path in banks]:
+        title = printable(path)
+        try:
+            with tqdm(poses or [Pose()], title, disable=None, leave=False, unit="pose") as steps:
+                columns.append((title, bank, evaluate_bank(bank, steps, **against)))
+        except InputError as error:
+            raise InputError(f"bank {path}: {error}") from error
+    if report:
+        from filters.report import report_page
+
+        with atomic_output(report) as scratch:
+            scratch.write_text(report_page(columns), encoding="utf-8")
+    click.echo(_json(columns) if as_json else _table(columns))
+
+
+def _json(columns: Sequence["Column"]) -> str:
+    entries = [
+        {
+            "bank": title,
+            "array": assessment.array.name,
+            "hrtf": assessment.hrtf_name,
+            "mean": assessment.mean(),
+            "worst": assessment.worst(),
+            "poses": [
+                {"ypr_deg": [round(angle, 6) for angle in pose.ypr_deg()], **measures}
+                for pose, measures in zip(assessment.poses, assessment.measures, strict=True)
+            ],
+        }
+        for title, _, assessment in columns
+    ]
+    return json.dumps(entries, indent=2)
+
+
+def _table(columns: Sequence["Column"]) -> str:
+    from filters.evaluation import MEASURES
+
+    count = len(columns[0][2].poses)
+    rows = [[f"Mean (worst) of {count} poses" if count > 1 else "", *(c[0] for c in columns)]]
+    rows += [[label, *(c[2].text(key) for c in columns)] for key, label in MEASURES.items()]
+    first, *others = (max(map(len, cells)) for cells in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, cells, others)]) for label, *cells in rows
+    )
