@@ -39,10 +39,10 @@ _FILTER = re.compile(
     rf"filter ?\d* ?:? ?on (\w+) fc {_NUMBER} ?(k?)(?:hz)?"
     rf"(?: gain {_NUMBER} ?(?:db)?)?(?: (q|bw oct) {_NUMBER})?"
 )
-_UNUSED = re.compile(r"filter ?\d* ?:? ?(off\b.*|on none)|channel ?: ?all|filter settings file")
+_UNUSED = re.compile(r"filter ?\d* ?:? ?(off\b.*|on none)|channel ?: ?all")
 # Equalizer APO's other commands change the sound, so to pass over them would be to misread.
 _COMMAND = re.compile(
-    r"\W*(filter|preamp|(channel|graphiceq|include|convolution|copy|delay|if|eval) ?:)|.*\bfc \d"
+    r"\W*(filter ?[\d:]|preamp|(channel|graphiceq|include|convolution|copy|delay|if|eval) ?:)|.*\bfc \d"
 )
 
 

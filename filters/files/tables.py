@@ -17,6 +17,8 @@ _log = logging.getLogger(__name__)
 _HEADER_WITHIN_LINES = 100
 _DELIMITERS = ",;\t| "
 _NUMBER = re.compile(r"'?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(\D*)", re.ASCII)
+# A spreadsheet's errors, such as #DIV/0!, are values and not remarks.
+_REMARK = re.compile(r"%|```|#(?![A-Z/0]+[!?]$|N/A$)")
 # Typographic minus signs, and the degree sign as Windows, DOS and Mac code pages leave it.
 _PLAIN = str.maketrans(
     dict.fromkeys("−–‑", "-") | dict.fromkeys("°ºø¡", " deg") | dict.fromkeys("\u200b\ufeff", "")
@@ -52,6 +54,10 @@ class _Place(NamedTuple):
     cell: int
     unit: str
     column: Column
+
+    def allows(self, unit: str) -> bool:
+        scales = self.column.scales
+        return unit in scales and (not self.unit or scales[unit] == scales[self.unit])
 
 
 class Table:
@@ -96,20 +102,41 @@ class Table:
         width, needed = len(self._header), max(place.cell for place in self._places) + 1
         if self._delimiter == " ":  # Here a missing cell would shift its neighbours unseen.
             needed = width
+        first = True
         for number, line in self._lines:
             cells = self._split(line, self._delimiter)
-            if not any(cells) or cells[0].startswith(("#", "%")) or cells == self._header:
+            if not any(cells) or _REMARK.match(cells[0]) or cells == self._header:
                 continue
             try:
                 if len(cells) < needed or (any(cells[width:]) and cells[width][:1] != "#"):
                     raise InputError(f"expected {width} values, found {len(cells)}")
+                if first and self._take_units(cells):
+                    first = False
+                    continue
                 values = [self._number(cells[place.cell], place) for place in self._places]
             except InputError as error:
-                if self._may_be_cut and not line.endswith("\n"):
+                unfinished = len(cells) < width or cells[-1] in ("", "-")
+                if self._may_be_cut and unfinished and not line.endswith("\n"):
                     self.was_cut = True
                     return
                 raise InputError(f"{self.name}, line {number}: {error}") from None
+            first = False
             yield number, values
+
+    def _take_units(self, cells: Sequence[str]) -> bool:
+        """Whether this is a row of units under the header. If so, they apply from here on."""
+        found = ["".join(_words(cells[place.cell])) for place in self._places]
+        if not any(found) or any(
+            unit not in place.column.scales and unit
+            for unit, place in zip(found, self._places, strict=True)
+        ):
+            return False
+        for index, (unit, place) in enumerate(zip(found, self._places, strict=True)):
+            if unit and not place.allows(unit):
+                title = self._header[place.cell]
+                raise InputError(f"expected the unit of {title!r}, found {unit!r} under it")
+            self._places[index] = place._replace(unit=unit or place.unit)
+        return True
 
     def _split(self, line: str, delimiter: str) -> list[str]:
         if delimiter == " ":  # A unit in brackets belongs to the name before it.
@@ -147,12 +174,11 @@ class Table:
         return places
 
     def _number(self, cell: str, place: _Place) -> float:
-        scales = place.column.scales
         if match := _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_plain(cell)):
             digits, unit = match[1], match[2].strip() or place.unit
-            if unit in scales and (not place.unit or scales[unit] == scales[place.unit]):
+            if place.allows(unit):
                 self._check_mark(digits)
-                value = float(digits.replace(",", ".")) * scales[unit]
+                value = float(digits.replace(",", ".")) * place.column.scales[unit]
                 if math.isfinite(value):
                     return value
         found = repr(cell[:40]) if cell else "an empty cell"

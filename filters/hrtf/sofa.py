@@ -149,8 +149,11 @@ def _from_spectra(sofa: SofaFile, count: int, kept: np.ndarray) -> tuple[np.ndar
         )
     if not 4000 <= top_hz <= 384_000:
         raise InputError(f"expected spectra that end at 4 to 384 kHz, found {top_hz:g} Hz")
-    if frequencies_hz[0] > 0:  # At 0 Hz a head is transparent: the level stays, with no phase.
-        spectra = np.concatenate([np.abs(spectra[..., :1]), spectra], axis=2)
+    if frequencies_hz[0] > 0:
+        # Near 0 Hz a head is transparent: one level for all, with the polarity of the bass.
+        lowest = spectra[..., :1]
+        level = np.copysign(np.abs(lowest).mean(), lowest.real.mean())
+        spectra = np.concatenate([np.full_like(lowest, level), spectra], axis=2)
         frequencies_hz = np.concatenate([[0], frequencies_hz])
     if np.ptp(np.diff(frequencies_hz)) > 0.01 * steps_hz.max():
         spectra = _on_even_bins(spectra, frequencies_hz)
@@ -161,11 +164,11 @@ def _from_spectra(sofa: SofaFile, count: int, kept: np.ndarray) -> tuple[np.ndar
 
 
 def _on_even_bins(spectra: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-    from scipy.interpolate import make_interp_spline
+    from scipy.interpolate import PchipInterpolator
 
     bins_hz = np.linspace(0, frequencies_hz[-1], round(frequencies_hz[-1] / 100) + 1)
     magnitude, phase = (
-        make_interp_spline(frequencies_hz, part, k=1, axis=2)(bins_hz)
+        PchipInterpolator(frequencies_hz, part, axis=2)(bins_hz)
         for part in (np.abs(spectra), np.unwrap(np.angle(spectra)))
     )
     return magnitude * np.exp(1j * phase)

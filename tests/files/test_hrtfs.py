@@ -8,8 +8,10 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
+import soundfile
 
 from filters.arrays.spec import load_array
+from filters.bank import save_bank
 from filters.design import design_bank
 from filters.errors import InputError
 from filters.hrtf.default import load_hrtf
@@ -134,7 +136,7 @@ def test_delays_moved_into_their_field_give_the_same_filters(head, plain, varian
     found = designed(variant({"Data.IR": moved, "Data.Delay": delays + common}))
     error_db = 20 * np.log10(np.linalg.norm(found - designed(plain)) / np.linalg.norm(found))
     print(f"{kind}: {error_db:.0f} dB")
-    assert error_db < -60
+    assert error_db < -80
 
 
 def forms(head):
@@ -170,7 +172,10 @@ def forms(head):
         "wrong receivers": {"ReceiverPosition": np.array([[0, -0.09, 0], [0, 0.09, 0]])[..., None]},
         "repeated directions": {
             "Data.IR": np.concatenate([irs, irs[:50] * 2]),
-            "SourcePosition": (np.vstack([positions, positions[:50] + [360, 0, 0]]), SPHERICAL),
+            "SourcePosition": (
+                np.vstack([positions, positions[:50] + np.array([360, 0, 0])]),
+                SPHERICAL,
+            ),
         },
         "several distances": {
             "Data.IR": np.concatenate([irs * 3, irs, irs[:20] / 2]),
@@ -194,8 +199,9 @@ def test_every_form_of_one_set_gives_the_same_responses(head, plain, variant):
         errors_db[form] = 20 * np.log10(
             np.linalg.norm(found - expected) / np.linalg.norm(found) + 1e-9
         )
-    print(errors_db)
-    assert {form: error_db for form, error_db in errors_db.items() if error_db > -40} == {}
+    # Two forms leave data out, and may be 0.2 dB off. The others hold everything.
+    limits_db = {"spectra without 0 Hz": -33, "uneven spectra": -33}
+    assert {form: db for form, db in errors_db.items() if db > limits_db.get(form, -70)} == {}
 
 
 def test_odd_metadata_does_no_harm(variant):
@@ -306,3 +312,20 @@ def test_a_bass_in_opposite_phase_is_replaced_with_a_notice(data, ku100, caplog)
     assert abs(np.angle(measured[1, 0] / measured[1, 1])) > 2
     assert abs(np.angle(mended[1, 0] / mended[1, 1])) < 0.1
     np.testing.assert_allclose(mended[8:], measured[8:], rtol=1e-3)
+
+
+def test_a_room_response_gives_the_geometry_and_renders_binaurally(
+    binaurald, data, ku100, tmp_path
+):
+    """Its loudspeaker stands at 35.7°, so a head turned by 72° hears it as far to the right."""
+    room = data / "recordings" / "wdr_control_room_50.sofa"
+    options = {"method": "emagls2", "orientations": "yaw:72", "taps": 128, "rate_hz": RATE_HZ}
+    save_bank(design_bank(str(room), hrtf=ku100, **options), tmp_path / "a.bank")
+    for yaw_deg in (0, 72):
+        binaurald("render", tmp_path / "a.bank", room, tmp_path / "b.wav", f"--pose={yaw_deg},0,0")
+        ears = soundfile.read(tmp_path / "b.wav")[0]
+        assert len(ears) == round(17_000 / 3) + 127
+        direct = ears[: np.abs(ears).max(axis=1).argmax() + 32]
+        found = itd_us(np.fft.rfft(direct, RATE_HZ // 100, axis=0)[: len(FREQUENCIES_HZ), None])
+        wanted = interpolated(load_hrtf(ku100), unit_vectors(np.array([35.7 - yaw_deg]), 0))
+        assert abs(found - itd_us(wanted)) < 110

@@ -119,6 +119,12 @@ def test_a_geometry_that_looks_wrong_is_refused_with_the_cause(saved, text, mess
         read_geometry(saved(text))
 
 
+def test_units_may_stand_in_a_row_of_their_own_or_after_each_value(saved):
+    for text in ("-;[rad];°;mm\n1;1,5707963;0;42\n", "1;90°;0 deg;4,2 cm\n"):
+        found = read_positions(saved("Mic;Azimuth;Elevation;Radius\n" + text))
+        np.testing.assert_allclose(found, [[0, 0.042, 0]], atol=1e-8)
+
+
 def test_coordinates_rounded_to_millimetres_are_still_a_sphere(saved, data):
     exact = read_geometry(data / "arrays" / "em32.csv")
     rows = "".join(f"{x:.0f} {y:.0f} {z:.0f}\n" for x, y, z in exact.capsules * 42)
@@ -174,6 +180,9 @@ def test_a_real_pose_log_is_read_without_complaint(data, caplog):
         ("time,yaw,pitch,roll\n", "at least one pose"),
         ("time,yaw,pitch,roll\n0,0,0,0\n1,nan,0,0\n", "line 3: expected a number for yaw"),
         ("time,yaw,pitch,roll\n1797865000,0,0,0\n", "subtract the start"),
+        ("time,yaw\n#DIV/0!,0\n1,0\n", "found '#DIV/0!'"),
+        ("time,yaw\n0,0\n1,left", "line 3: expected a number for yaw"),
+        ("time,yaw_deg\ns,rad\n0,1\n", "unit of 'yaw_deg', found 'rad'"),
         ("time,w,x,y,z\n0,30,0,0,0\n", "quaternion of length 1"),
         ("time,yaw,tilt,lean\n0,30,10,0\n", "time,yaw alone"),
     ],
