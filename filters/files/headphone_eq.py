@@ -42,7 +42,8 @@ _FILTER = re.compile(
 _UNUSED = re.compile(r"filter ?\d* ?:? ?(off\b.*|on none)|channel ?: ?all")
 # Equalizer APO's other commands change the sound, so to pass over them would be to misread.
 _COMMAND = re.compile(
-    r"\W*(filter ?[\d:]|preamp|(channel|graphiceq|include|convolution|copy|delay|if|eval) ?:)|.*\bfc \d"
+    r"\W*(filter ?[\d:]|preamp|(channel|graphiceq|include|convolution|copy|delay|if|eval) ?:)"
+    r"|.*\bfc \d"
 )
 
 

@@ -175,7 +175,7 @@ class Table:
 
     def _number(self, cell: str, place: _Place) -> float:
         if match := _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_plain(cell)):
-            digits, unit = match[1], match[2].strip() or place.unit
+            digits, unit = match[1], (match[2] and _plain(match[2])) or place.unit
             if place.allows(unit):
                 self._check_mark(digits)
                 value = float(digits.replace(",", ".")) * place.column.scales[unit]
