@@ -13,12 +13,17 @@ _AHEAD_S = 0.6
 _CHUNK_FRAMES = 4096
 
 
+def open_recording(rig: Rig) -> Recording:
+    path = Path(rig.config.input.source or "")
+    return Recording(path, rate_hz=rig.rate_hz, channels=rig.channels, channel_map=rig.channel_map)
+
+
 class FileFeed:
     """frames: the recording's length, or None if it loops. error: why reading stopped early."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._path = rig, Path(rig.config.input.source or "")
-        self._recording = self._open()
+        self._recording = open_recording(self._rig)
         if not self._recording.frames:
             raise InputError(f"recording {self._path}: expected sound, found no frames")
         self.frames = None if rig.config.input.loop else self._recording.frames
@@ -30,19 +35,13 @@ class FileFeed:
         self._thread = threading.Thread(target=self._run, name="file", daemon=True)
         self._thread.start()
 
-    def _open(self) -> Recording:
-        rig = self._rig
-        return Recording(
-            self._path, rate_hz=rig.rate_hz, channels=rig.channels, channel_map=rig.channel_map
-        )
-
     def _fill(self) -> None:
         while not self._ended and self.source.room >= _CHUNK_FRAMES:
             chunk = self._recording.read(_CHUNK_FRAMES)
             self.source.write(chunk)
             if len(chunk) < _CHUNK_FRAMES and self.frames is None:
                 self._recording.close()
-                self._recording = self._open()
+                self._recording = open_recording(self._rig)
             elif len(chunk) < _CHUNK_FRAMES:
                 self._ended = True
 

@@ -74,7 +74,8 @@ def render_stage(stage: Record, sources: Address, stride: int, first: int, count
     convolver = convolver_at(stage.convolver)
     convolve(convolver, sources, stride, first, count)
     for listener in range(convolver.listeners):
-        if equaliser := integers(stage.equalisers)[listener]:
+        equaliser = integers(stage.equalisers)[listener]
+        if equaliser:
             _equalise(_equaliser_at(equaliser), stage.outputs + 16 * listener, count)
 
 

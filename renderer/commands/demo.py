@@ -1,0 +1,40 @@
+"""``binaurald demo``"""
+
+import signal
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from filters.errors import InputError
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--output",
+    type=Path,
+    default="binaurald-demo.wav",
+    show_default=True,
+    metavar="FILE",
+    help="The WAV file to leave.",
+)
+@click.option("--console", is_flag=True, help="Keep playing, and open the console to turn the head.")
+@click.option("--silent", is_flag=True, help="Only record, even if there is a sound device.")
+def command(output: Path, console: bool, silent: bool) -> None:
+    """Hear it work, with no files and no hardware."""
+    from filters.files.atomic import check_output
+    from filters.scene import write_demo
+    from renderer.demo import play
+
+    check_output(output)
+    if output.suffix.lower() != ".wav":
+        raise InputError(f"output {output}: expected a .wav file, found {output.suffix!r}")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+    with TemporaryDirectory(prefix="binaurald-demo-") as folder:
+        bank, recording = Path(folder, "em32.bank"), Path(folder, "trio.wav")
+        click.echo("Designing filters for an Eigenmike em32, and simulating a trio around it.")
+        click.echo(f"The HRTF is {write_demo(bank, recording)}.")
+        play(bank, recording, output, console, silent)
