@@ -53,6 +53,11 @@ def design_bank(
     if quality not in ("normal", "best"):
         raise InputError(f"quality: expected normal or best, found {quality!r}")
     whole = load_array(array) if isinstance(array, str | Path) else array
+    if isinstance(whole, MeasuredArray) and rate_hz > 1.1 * whole.rate_hz:
+        raise InputError(
+            f"array {whole.name} was measured at {whole.rate_hz:g} Hz: "
+            f"expected a --rate near that or below, found {rate_hz}"
+        )
     excluded = _excluded(exclude, whole)
     kept = np.setdiff1d(np.arange(whole.channels), np.array(excluded, int) - 1)
     working = whole.select(kept) if excluded else whole
@@ -67,14 +72,14 @@ def design_bank(
             f"orientations: a continuous bank has an order of at most "
             f"{pose_space.MAX_POSE_ORDER}, found {chosen.order}; lower --order, or choose a grid"
         )
-    frequencies_hz = design_frequencies_hz(taps, rate_hz)
+    frequencies_hz = design_frequencies_hz(taps, rate_hz, how.spacing_hz)
     sizes = (whole.channels, taps, len(frequencies_hz), len(hrirs.directions))
     needed = _needed_bytes(how, chosen, grid, best, *sizes)
     check_memory(needed, "the design", "choose fewer orientations or taps, or a lower order")
 
     space = _space(how, chosen, working, grid, best)
     horizontal = isinstance(working, MeasuredArray) and working.horizontal_only
-    field, lead = HrtfField(hrirs, frequencies_hz), lead_samples(taps, rate_hz)
+    field, lead = HrtfField(hrirs, frequencies_hz), lead_samples(taps, rate_hz, how.lead_ms)
     problem = Problem(working, field, space, taps, lead, rate_hz, horizontal, progress)
     coefficients = how.design(problem, chosen)
     if best:

@@ -45,6 +45,22 @@ def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
     return points.T.copy(), weights / weights.sum()
 
 
+def analysis_matrix(order: int, directions: np.ndarray, by_quadrature: bool = False) -> np.ndarray:
+    """(A, D): from values in ``directions`` to their harmonics, by the pseudo-inverse.
+
+    ``by_quadrature`` weighs the directions instead, if some weights average degree 2 · order + 1
+    exactly, as on a Lebedev grid. The two differ in how they fold higher orders down.
+    """
+    harmonics = real_harmonics(order, directions)
+    if by_quadrature:
+        strengths = 2.0 * np.arange(2 * order + 2) + 1
+        kernel = np.polynomial.legendre.legval(directions @ directions.T, strengths)
+        weights = np.linalg.solve(kernel + 1e-9 * np.eye(len(kernel)), np.ones(len(kernel)))
+        if 1 - weights.sum() < 1e-4:  # This is the quadrature's squared error.
+            return harmonics.T * weights
+    return np.linalg.pinv(harmonics, 1e-6)
+
+
 def rotation_matrices(quaternions: np.ndarray) -> np.ndarray:
     """(P, 3, 3), from head to world, for quaternions (P, 4)."""
     return Rotation.from_quat(quaternions, scalar_first=True).as_matrix()

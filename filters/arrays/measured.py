@@ -21,6 +21,7 @@ MIN_DIRECTIONS = 12
 MAX_DIRECTIONS = 20_000
 _MAX_FIT_ORDER = 30
 _MAX_GAP_DEG = 60.0
+_LEAST_LEVEL = 0.25
 _KEPT_S = (0.002, 0.02)  # Before and after the wave passes the centre.
 
 _log = logging.getLogger(__name__)
@@ -74,13 +75,19 @@ class MeasuredArray:
         return np.linalg.solve(known.T @ known + np.diag(bending), known.T)
 
     def steering(self, directions: np.ndarray) -> Steering:
-        """The responses, interpolated once each capsule's free-field delay is taken out."""
+        """The responses, interpolated once each capsule's free-field delay is taken out.
+
+        Where they all fade, as at the ends of a loudspeaker's range, they are held 12 dB down,
+        so that no method boosts those frequencies without bound.
+        """
         wanted = real_harmonics(math.isqrt(len(self._analysis)) - 1, directions)
         known_m, wanted_m = (u @ self.positions_m.T for u in (self.directions, directions))
 
         def at(frequency_hz: float) -> np.ndarray:
             k = wave_number(frequency_hz)
-            aligned = np.ascontiguousarray(self.spectra(frequency_hz) * np.exp(-1j * k * known_m))
+            spectra = self.spectra(frequency_hz) + 1e-9
+            spectra *= max(1, _LEAST_LEVEL / np.sqrt(np.square(np.abs(spectra)).mean()))
+            aligned = np.ascontiguousarray(spectra * np.exp(-1j * k * known_m))
             values = (wanted @ (self._analysis @ aligned.view(float))).view(complex)
             return values * np.exp(1j * k * wanted_m)
 

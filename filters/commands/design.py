@@ -83,9 +83,9 @@ def _number(flag: str, name: str, unit: str, text: str) -> Any:
     default=None,
     help="Give a diffuse field the HRTF's coherence. [default: on for bsm-magls and imagls]",
 )
-@click.option("--decoder", metavar="sh|loudspeakers", help="smatbin's decoder. [default: sh]")
+@click.option("--decoder", metavar="NAME", help="smatbin, ema, xma: sh, loudspeakers or magls.")
 @click.option("--radial", metavar="soft|tikhonov", help="How radial filters are limited.")
-@_number("--radial-limit", "radial_limit_db", "DB", "Their largest gain. [default: 20 or 36]")
+@_number("--radial-limit", "radial_limit_db", "DB", "Their largest gain. [default: by the method]")
 @click.option("--weighting", metavar="NAME", help="smatbin, ema, xma: none, max-re or taper.")
 @click.option(
     "--eq", metavar="NAME", help="smatbin, ema, xma: none, spherical-head, diffuse-field, roll-off."

@@ -1,7 +1,7 @@
 """The methods by name: the settings that each takes, and the arrays that it fits."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,8 @@ class Method:
     """takes: the names of its settings. defaults: those that differ from `Settings`'s own.
 
     misfit: why it cannot serve an array, or None. turns: whether it turns an array's harmonics.
-    taps: the default length at 48 kHz.
+    taps: the default length at 48 kHz. lead_ms: the time kept before the sound's arrival.
+    spacing_hz: the most that its design frequencies lie apart.
     """
 
     design: Callable[[Problem, Settings], np.ndarray]
@@ -63,6 +64,8 @@ class Method:
     misfit: Callable[[Array], str | None] = _any_array
     turns: Callable[[Array], bool] = lambda array: False
     taps: int = 512
+    lead_ms: float = 1.0
+    spacing_hz: float = 46.875
 
     @property
     def settings(self) -> list[str]:
@@ -81,16 +84,17 @@ def _chain(
     design: Callable[[Problem, Settings], np.ndarray],
     takes: str,
     misfit: Callable[[Array], str | None] = _sphere,
-    taps: int = 512,
     **defaults: Any,
 ) -> Method:
     takes = f"order radial radial_limit_db {takes}"
-    return Method(design, takes, defaults, misfit, lambda array: True, taps)
+    return Method(design, takes, defaults, misfit, lambda array: True)
 
 
 # Deppisch et al. (2021) weigh b_n, with its factor 4π, by 0.01. That is a limit of 36 dB.
 _TIKHONOV: dict[str, Any] = {"radial": "tikhonov", "radial_limit_db": 36.0}
 _BSM = {"transition_hz": 1500.0, "covariance": True}
+# Cutting the HRTF at order 8 alone costs 3 dB at 5 kHz, so the rings decode by MagLS.
+_RING: dict[str, Any] = {"radial_limit_db": 40.0, "decoder": "magls"}
 
 METHODS = {
     "robust": Method(
@@ -98,6 +102,7 @@ METHODS = {
         "spread_db max_noise_gain_db transition_hz coherent",
         {"coherent": True},
         taps=128,
+        spacing_hz=93.75,
     ),
     "emagls2": Method(end_to_end.emagls2, "beta transition_hz covariance coherent"),
     "emagls": Method(
@@ -113,13 +118,14 @@ METHODS = {
         "snr_db transition_hz covariance ild_weight coherent",
         _BSM | {"coherent": True},
     ),
-    "smatbin": _chain(chain.smatbin, "decoder weighting eq", taps=2048),
+    # Soft-limited radial filters ring ahead of the sound, and this method is to match them.
+    "smatbin": replace(_chain(chain.smatbin, "decoder weighting eq"), taps=2048, lead_ms=4.0),
     "ls": _chain(chain.ls, "covariance", **_TIKHONOV),
     "ls-eq": _chain(chain.ls_eq, "covariance", **_TIKHONOV),
     "time-aligned": _chain(chain.time_aligned, "transition_hz covariance", **_TIKHONOV),
     "magls": _chain(chain.magls, "transition_hz covariance", **_TIKHONOV),
-    "ema": _chain(chain.ema, "weighting eq", _equator),
-    "xma": _chain(chain.xma, "weighting eq", _capsules, eq="roll-off"),
+    "ema": _chain(chain.ema, "decoder weighting eq", _equator, **_RING),
+    "xma": _chain(chain.xma, "decoder weighting eq", _capsules, eq="roll-off", **_RING),
 }
 
 

@@ -6,6 +6,7 @@ et al. (2021) in closed form. The rotation D(R) is exact, and so is a continuous
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,7 +43,11 @@ def collapse(problem: Problem, encoder: Encoder, decoder: np.ndarray) -> np.ndar
 def _conventional(problem: Problem, settings: Settings, encode: Encode) -> np.ndarray:
     order = settings.order
     encoder = encode(problem, order, Radial(settings.radial, settings.radial_limit_db))
-    decode = decoders.loudspeakers if settings.decoder == "loudspeakers" else decoders.least_squares
+    decode = {
+        "sh": decoders.least_squares,
+        "loudspeakers": decoders.loudspeakers,
+        "magls": partial(decoders.magnitude_least_squares, transition_hz=settings.transition_hz),
+    }[settings.decoder]
     weights = mitigations.order_weights(settings.weighting, order)
     decoder = decode(problem, order) * weights[orders(order)]
     if settings.eq == "spherical-head":
@@ -55,7 +60,7 @@ def _conventional(problem: Problem, settings: Settings, encode: Encode) -> np.nd
 
 
 def smatbin(problem: Problem, settings: Settings) -> np.ndarray:
-    return _conventional(problem, settings, encoders.spherical)
+    return _conventional(problem, settings, partial(encoders.spherical, by_quadrature=True))
 
 
 def ema(problem: Problem, settings: Settings) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 from filters.arrays.ambisonic import Ambisonic
 from filters.arrays.layout import bearings
 from filters.arrays.model import wave_number
-from filters.harmonics import quadrature, real_harmonics
+from filters.harmonics import analysis_matrix, quadrature, real_harmonics
+from filters.methods.encoders import is_spherical
 from filters.methods.magls import Solver, match_covariance, tikhonov
 from filters.methods.problem import Problem
 from filters.pose_space import FRONT
@@ -37,10 +38,14 @@ def least_squares(problem: Problem, order: int) -> np.ndarray:
 
 
 def loudspeakers(problem: Problem, order: int) -> np.ndarray:
-    """Plane waves from the capsules' directions, each through its HRTF (Arend et al. 2021)."""
-    ambisonic = isinstance(problem.array, Ambisonic)
-    directions = quadrature(2 * order)[0] if ambisonic else bearings(problem.array.positions_m)
-    analysis = np.linalg.pinv(real_harmonics(order, directions), 1e-6).T
+    """Plane waves from the capsules' directions, each through its HRTF (Arend et al. 2021).
+
+    An array without capsules all over a sphere has its loudspeakers on a Lebedev grid.
+    """
+    array = problem.array
+    all_over = is_spherical(array) and not isinstance(array, Ambisonic)
+    directions = bearings(array.positions_m) if all_over else quadrature(2 * order)[0]
+    analysis = analysis_matrix(order, directions, by_quadrature=True).T
     return _project(_sampled(problem, directions), analysis)
 
 

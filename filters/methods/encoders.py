@@ -12,7 +12,7 @@ from filters.arrays.layout import bearings, is_ring
 from filters.arrays.model import Array, wave_number
 from filters.arrays.open_array import OpenArray
 from filters.arrays.rigid_sphere import RigidSphere, converged_order, mode_strengths
-from filters.harmonics import circular_harmonics, degrees, orders, real_harmonics
+from filters.harmonics import analysis_matrix, circular_harmonics, degrees, orders, real_harmonics
 from filters.methods.problem import Problem
 from filters.sphere import horizon
 
@@ -60,20 +60,20 @@ def is_spherical(array: Array) -> bool:
     return isinstance(array, Ambisonic)
 
 
-def transform(array: Array, order: int) -> np.ndarray:
+def transform(array: Array, order: int, by_quadrature: bool = False) -> np.ndarray:
     """(A, Q): the discrete spherical harmonic transform, Eq. (5) of Deppisch et al. (2021)."""
     if isinstance(array, Ambisonic):
         return np.diag(array.to_n3d)[: (order + 1) ** 2]
-    return np.linalg.pinv(real_harmonics(order, bearings(array.positions_m)), 1e-6)
+    return analysis_matrix(order, bearings(array.positions_m), by_quadrature)
 
 
-def spherical(problem: Problem, order: int, radial: Radial) -> Encoder:
+def spherical(problem: Problem, order: int, radial: Radial, by_quadrature: bool = False) -> Encoder:
     """The transform, then radial filters 1 / b_n: Eq. (6) of Ahrens et al. (2021)."""
     array = problem.array
     gains = np.ones((len(problem.frequencies_hz), order + 1), complex)
     if isinstance(array, RigidSphere | OpenArray):
         gains = radial.invert(np.array([array.modes(order, f) for f in problem.frequencies_hz]))
-    return Encoder(gains[:, orders(order)], transform(array, order))
+    return Encoder(gains[:, orders(order)], transform(array, order, by_quadrature))
 
 
 def equatorial(problem: Problem, order: int, radial: Radial) -> Encoder:

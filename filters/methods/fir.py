@@ -4,19 +4,19 @@ import numpy as np
 from scipy import fft
 
 
-def design_frequencies_hz(taps: int, rate_hz: int) -> np.ndarray:
-    """The bins of an FFT of at least twice the taps, and no further apart than 47 Hz."""
-    size = 2 * int(np.ceil(max(taps, 512 * rate_hz / 48_000)))
+def design_frequencies_hz(taps: int, rate_hz: int, spacing_hz: float = 46.875) -> np.ndarray:
+    """The bins of an FFT of at least twice the taps, and no further apart than ``spacing_hz``."""
+    size = 2 * int(np.ceil(max(taps, rate_hz / spacing_hz / 2)))
     return np.fft.rfftfreq(size, 1 / rate_hz)
 
 
-def lead_samples(taps: int, rate_hz: int) -> int:
-    """The time left before the sound's arrival: 1 ms, within a quarter of the filter.
+def lead_samples(taps: int, rate_hz: int, lead_ms: float = 1.0) -> int:
+    """The time left before the sound's arrival, within a quarter of the filter.
 
     The nearer ear and the nearer capsules hear a wave before the centre does, and the
     regularised inverse rings a little ahead of it.
     """
-    return min(round(rate_hz / 1000), taps // 4)
+    return min(round(lead_ms * rate_hz / 1000), taps // 4)
 
 
 def to_fir(spectra: np.ndarray, taps: int, lead: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from filters.errors import InputError
 from filters.pose_space import MAX_POSE_ORDER
 
 CHOICES = {
-    "decoder": ("sh", "loudspeakers"),
+    "decoder": ("sh", "loudspeakers", "magls"),
     "radial": ("soft", "tikhonov"),
     "weighting": ("none", "max-re", "taper"),
     "eq": ("none", "spherical-head", "diffuse-field", "roll-off"),

@@ -29,6 +29,7 @@ class Objective:
     phase: the squared error of the interaural phase where ITD is heard, in rad².
     spread: the variance of the capsules' gains. It adds its share to ``low``, and with the
         weight ``noise`` at higher frequencies.
+    ringing: the energy of the taps far from the sound's arrival, over the HRTF's mean power.
     """
 
     smr: float = 0.0
@@ -40,6 +41,7 @@ class Objective:
     phase: float = 0.0
     spread: float = 0.0
     noise: float = 0.0
+    ringing: float = 0.0
     horizontal_ild: bool = False
 
 
@@ -61,6 +63,9 @@ class Loss:
         self._magnitude = _share(_within(frequencies_hz, metrics.BANDS_HZ))
         smr = metrics.smr_weights(frequencies_hz)
         self._smr = np.where(frequencies_hz > 22_000, smr[smr > 0].min(), smr)
+        after_ms = (np.arange(problem.taps) - problem.lead) * 1000 / problem.rate_hz
+        far = np.interp(after_ms, [-1, -0.4, 0.75, 2], [1, 0, 0, 1]) ** 2
+        self._ringing = (objective.ringing / 2 * far / self._power.mean()).astype(np.float32)
 
     def __call__(
         self, filters: np.ndarray, poses: np.ndarray, trial: Trial
@@ -83,7 +88,9 @@ class Loss:
         to_imag = back[:, 1, :, :, 0] - back[:, 0, :, :, 1] + pull * imag
         gradient = np.stack([to_real, to_imag], 1).transpose(3, 2, 4, 0, 1)
         gradient = gradient.reshape(-1, 2 * len(real)) @ trial.dft.T
-        return value + noise_value, gradient.reshape(filters.shape)
+        damped = filters * self._ringing
+        value += noise_value + float(np.vdot(damped, filters))
+        return value, gradient.reshape(filters.shape) + 2 * damped
 
     def _ear_terms(
         self, ears: np.ndarray, poses: np.ndarray, trial: Trial

@@ -8,7 +8,11 @@ from filters.methods.problem import Problem
 from filters.refinement.descent import Schedule, noise_gains, refine
 from filters.refinement.loss import Objective
 
-_PERCEPTUAL = Objective(smr=1, band=0.3, ild=0.15, diffuse=0.3, low=10, phase=10, noise=2)
+_PERCEPTUAL = Objective(
+    smr=1, band=0.15, ild=0.2, diffuse=0.4, low=10, phase=8, noise=2, ringing=20
+)
+BEST_STEPS = 6000
+_POSES_PER_STEP = 16
 # The penalty sets in this far below a cap, since it takes some excess to push back.
 _CAP_MARGIN_DB = 1.0
 
@@ -19,7 +23,7 @@ def gain_variance(spread_db: float) -> float:
 
 
 def _schedule(problem: Problem, steps: int, rate: float) -> Schedule:
-    poses = min(16, len(problem.space.poses))
+    poses = min(_POSES_PER_STEP, len(problem.space.poses))
     return Schedule(steps, rate, poses, int(np.clip(4096 // poses, 256, 1024)))
 
 
@@ -27,22 +31,29 @@ def polish(problem: Problem, start: np.ndarray, variance: float, cap_db: float) 
     """Seconds of refinement: the last stage of the ``robust`` method."""
     ceiling = np.full(len(problem.frequencies_hz), 10 ** ((cap_db - _CAP_MARGIN_DB) / 10))
     objective = replace(_PERCEPTUAL, spread=variance)
-    return refine(problem, start, objective, _schedule(problem, 200, 0.015), ceiling)
+    return refine(problem, start, objective, _schedule(problem, 200, 0.025), ceiling)
 
 
 def best(problem: Problem, start: np.ndarray, variance: float) -> np.ndarray:
-    """Minutes of refinement, for ``--quality best``. The peak noise gain may not grow."""
+    """Minutes of refinement, for ``--quality best``.
+
+    The noise gain may not grow at its peak, nor by more than 1 dB wherever it is above 0 dB.
+    """
     gains = noise_gains(problem, start)
-    objective = replace(_PERCEPTUAL, ild=0.25, spread=variance)
-    return refine(
-        problem, start, objective, _schedule(problem, 2000, 0.03), gains * 0 + gains.max()
-    )
+    ceiling = np.minimum(np.maximum(1.25 * gains, 1), 0.9 * gains.max())
+    space = problem.space
+    if space.functions is not None:
+        steps = BEST_STEPS
+    else:  # Few unknowns settle sooner, and many batches must share the time.
+        steps = max(BEST_STEPS // 24, BEST_STEPS // 3 // -(-space.size // _POSES_PER_STEP))
+    objective = replace(_PERCEPTUAL, ild=0.26, spread=variance)
+    return refine(problem, start, objective, _schedule(problem, steps, 0.04), ceiling)
 
 
 def for_ild(problem: Problem, start: np.ndarray, ild_weight: float, noise: float) -> np.ndarray:
     """The magnitude error against the horizontal ILD error, for ``imagls``."""
     objective = Objective(
-        magnitude=10, ild=ild_weight, horizontal_ild=True, low=10, spread=noise, noise=10
+        magnitude=10, ild=ild_weight, horizontal_ild=True, low=10, spread=noise, noise=10, ringing=3
     )
     ceiling = np.full(len(problem.frequencies_hz), np.inf)
     return refine(problem, start, objective, _schedule(problem, 600, 0.05), ceiling)
