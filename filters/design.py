@@ -1,7 +1,7 @@
 """Designing a bank: check the request, run the method, and record how it was made."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from filters.methods.fir import design_frequencies_hz, lead_samples
 from filters.methods.magls import POSES_PER_BATCH
 from filters.methods.problem import Problem
 from filters.methods.settings import Settings, check_range
-from filters.orientation import parse_grid
+from filters.orientation import MAX_ORIENTATIONS, Pose, parse_grid
 from filters.refinement import recipes
 
 TAPS_RANGE = (64, 8192)
@@ -37,7 +37,7 @@ def design_bank(
     hrtf: Path | str | HrirSet | None = None,
     mirrored: bool = False,
     method: str = DEFAULT_METHOD,
-    orientations: str | None = None,
+    orientations: str | Sequence[Pose] | None = None,
     taps: int | None = None,
     rate_hz: int = 48_000,
     quality: str = "normal",
@@ -117,11 +117,17 @@ def _excluded(exclude: Iterable[int], array: Array) -> list[int]:
     return sorted(set(map(int, channels)))
 
 
-def _orientations(spec: str | None, method: str, hrirs: HrirSet) -> tuple[str, np.ndarray | None]:
+def _orientations(
+    spec: str | Sequence[Pose] | None, method: str, hrirs: HrirSet
+) -> tuple[str, np.ndarray | None]:
     """The spec that holds, and its grid (N, 4), which is None for the whole sphere."""
     if spec is None:
         spec = "sphere" if method == DEFAULT_METHOD and not hrirs.horizontal_only else "yaw:1"
-    grid = None if spec == "sphere" else np.array(parse_grid(spec))
+    if isinstance(spec, str):
+        grid = None if spec == "sphere" else np.array(parse_grid(spec))
+    else:
+        check_range("the number of orientations", len(spec), 1, MAX_ORIENTATIONS)
+        spec, grid = "a list", np.array([Pose.from_quaternion(*pose) for pose in spec])
     if hrirs.horizontal_only:
         if grid is None or not pose_space.is_level(grid):
             raise InputError(

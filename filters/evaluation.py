@@ -22,11 +22,12 @@ MEASURES = {
     "diffuse_field_error_db": "Diffuse-field error, worst band (dB)",
     "noise_gain_db": "Noise gain, worst frequency (dB)",
     "crossfade_dip_db": "Crossfade dip over 5° (dB)",
-    "late_energy_db": "Energy outside -1 to 2 ms (dB)",
+    "ringing_db": "Ringing (dB)",
     "delay_samples": "Delay (samples)",
 }
 MAX_TAPS = 16_384
 _HORIZON_DEG = 3.0
+_MAIN_RESPONSE_MS = (0.5, 1.5)  # Before and after the frontal peak.
 _DIP_STEP_DEG = 5.0
 
 
@@ -113,7 +114,7 @@ class Evaluation:
             metrics.crossfade_dip_db(self.ears, other, frequencies_hz, areas)
             for other in np.moveaxis(self.neighbours, 2, 0)
         ]
-        delay, late_db = self._timing()
+        delay, ringing_db = self._timing()
         return {
             "smr_error_db": metrics.smr_error_db(*compared),
             "band_error_db": float(np.abs(errors_db).mean(axis=(0, 2)) @ areas),
@@ -124,7 +125,7 @@ class Evaluation:
             "diffuse_field_error_db": float(np.abs(diffuse_db).max()),
             "noise_gain_db": float(self.noise_gain_db[audible].max()),
             "crossfade_dip_db": max(dips_db, default=None),
-            "late_energy_db": late_db,
+            "ringing_db": ringing_db,
             "delay_samples": delay,
         }
 
@@ -133,8 +134,8 @@ class Evaluation:
         energy = np.square(np.fft.irfft(self.ears, reference.size, axis=0)).sum(axis=2)
         delay = int(energy[:, reference.directions[:, 0].argmax()].argmax())
         envelope = energy @ reference.areas
-        after_ms = (np.arange(reference.size) - delay) * 1000 / reference.rate_hz
-        outside = envelope[(after_ms < -1) | (after_ms > 2)].sum()
+        early, late = (round(ms * reference.rate_hz / 1000) for ms in _MAIN_RESPONSE_MS)
+        outside = np.roll(envelope, early - delay)[early + late :].sum()
         return delay, float(metrics.to_db(outside) - metrics.to_db(envelope.sum()))
 
 

@@ -29,12 +29,12 @@ def pressures(
 ) -> np.ndarray:
     """(D, Q): the pressure at surface points (Q, 3) for unit plane waves from (D, 3)."""
     k = wave_number(frequency_hz)
-    count = int((k * axes_m.max() + 7) ** 2)
+    count = int((k * axes_m.max() + 8) ** 2)
     surface = spiral(3 * count // 2) * axes_m
     normals = surface / axes_m**2
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     # A confocal ellipsoid encloses the singularities of the scattered field.
-    sources = spiral(count) * np.sqrt(axes_m**2 - 0.8 * axes_m.min() ** 2)
+    sources = spiral(count) * np.sqrt(axes_m**2 - 0.85 * axes_m.min() ** 2)
     offsets = surface[:, None] - sources
     r = np.linalg.norm(offsets, axis=2)
     slopes = -(1 + 1j * k * r) * np.exp(-1j * k * r) / r**3 * np.vecdot(offsets, normals[:, None])

@@ -31,7 +31,7 @@ def polish(problem: Problem, start: np.ndarray, variance: float, cap_db: float) 
     """Seconds of refinement: the last stage of the ``robust`` method."""
     ceiling = np.full(len(problem.frequencies_hz), 10 ** ((cap_db - _CAP_MARGIN_DB) / 10))
     objective = replace(_PERCEPTUAL, spread=variance)
-    return refine(problem, start, objective, _schedule(problem, 200, 0.025), ceiling)
+    return refine(problem, start, objective, _schedule(problem, 300, 0.025), ceiling)
 
 
 def best(problem: Problem, start: np.ndarray, variance: float) -> np.ndarray:
@@ -46,7 +46,7 @@ def best(problem: Problem, start: np.ndarray, variance: float) -> np.ndarray:
         steps = BEST_STEPS
     else:  # Few unknowns settle sooner, and many batches must share the time.
         steps = max(BEST_STEPS // 24, BEST_STEPS // 3 // -(-space.size // _POSES_PER_STEP))
-    objective = replace(_PERCEPTUAL, ild=0.26, spread=variance)
+    objective = replace(_PERCEPTUAL, ild=0.31, spread=variance)
     return refine(problem, start, objective, _schedule(problem, steps, 0.04), ceiling)
 
 

@@ -1,0 +1,187 @@
+#!/usr/bin/env python3
+"""Measure the design: the tables of docs/robust.md, one part at a time.
+
+python scripts/benchmark_design.py PART [--hrtf HRIR_L2702.sofa] [--bank BANK]
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import soundfile
+from reproduce_papers import front, row, table
+
+from filters import Bank, Pose, design_bank, evaluate_bank, metrics, open_bank
+from filters.arrays.spec import load_array
+from filters.evaluation import MEASURES, Reference, ear_spectra, evaluate_pose
+from filters.hrtf.default import load_hrtf
+from filters.hrtf.hrir_set import HrirSet
+from filters.pose_space import random_poses
+
+ARRAYS = ["em32", "em64", "zm1", "ema:9:0.042", "ema:17:0.0875", "glasses"]
+CONDITIONS = ["perfect", "1 dB spread", "three 2.5 dB low", "source at 0.5 m"]
+
+
+def unseen_poses(count: int) -> list[Pose]:
+    """Those of ``binaurald evaluate --random``. About half of them are upside down."""
+    return [Pose(*q) for q in random_poses(count, np.random.default_rng(2021)).tolist()]
+
+
+def binaurald(*arguments: object) -> None:
+    command = [sys.executable, "-m", "renderer", *map(str, arguments)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def rendered(path: Path, pose: Pose) -> Bank:
+    """What ``binaurald render`` plays at ``pose``, heard by an impulse into each channel."""
+    bank = open_bank(path)
+    impulses = np.zeros((bank.channels, bank.taps, bank.channels), np.float32)
+    impulses[:, 0] = np.eye(bank.channels)
+    with TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.wav"), Path(folder, "out.wav")
+        soundfile.write(source, impulses.reshape(-1, bank.channels), bank.rate_hz, "FLOAT")
+        binaurald("render", path, source, target, "--pose={},{},{}".format(*pose.ypr_deg()))
+        ears = soundfile.read(target, bank.channels * bank.taps, dtype="float32")[0]
+    filters = ears.T.reshape(1, 2, bank.channels, bank.taps)
+    return Bank(filters, np.array([pose]), bank.rate_hz, bank.made)
+
+
+def itd_errors_us(bank: Bank, reference: Reference, poses: Sequence[Pose]) -> list[float]:
+    """The em32's ITD error under each of CONDITIONS, at the 95th percentile.
+
+    That is over horizontal directions, poses and, for unequal capsules, 50 draws per pose.
+    """
+    rng, array = np.random.default_rng(1), load_array("em32")
+    frequencies_hz = reference.frequencies_hz[reference.frequencies_hz < 1500]
+    errors: list[list[np.ndarray]] = [[] for _ in CONDITIONS]
+    for pose in poses:
+        directions = reference.directions[reference.horizontal] @ pose.matrix().T
+        far, near = array.steering(directions), array.steering(directions, distance_m=0.5)
+        three = rng.permuted(np.tile(np.arange(32) < 3, (50, 1)), axis=1)
+        equal = np.zeros((1, 32))
+        cases = [
+            (equal, far),
+            (rng.normal(0, 1, (50, 32)), far),
+            (-2.5 * three, far),
+            (equal, near),
+        ]
+        for found, (gains_db, steering) in zip(errors, cases, strict=True):
+            filters = bank.filters_at(pose) * 10 ** (gains_db[:, None, :, None] / 20)
+            ears = ear_spectra(filters, steering, frequencies_hz, reference.size)
+            found.append(np.abs(metrics.itd_us(ears, frequencies_hz) - reference.itd_us[:, None]))
+    return [float(np.percentile(found, 95)) for found in errors]
+
+
+def speed(hrtf: Path | None) -> None:
+    """The whole command, three times each."""
+    table("Design time in seconds", ["elapsed", "processor", "file in MB"])
+    for options in ([], ["--method", "emagls2", "--orientations", "yaw:1"]):
+        for _ in range(3):
+            with TemporaryDirectory() as folder:
+                path = Path(folder, "em32.bank")
+                start, used = time.perf_counter(), _children_s()
+                binaurald("design", "--array", "em32", "-o", path, *options, *_hrtf_option(hrtf))
+                times_s = [time.perf_counter() - start, _children_s() - used]
+                row(" ".join(options) or "default", [*times_s, path.stat().st_size / 1e6])
+
+
+def _children_s() -> float:
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def _hrtf_option(hrtf: Path | None) -> list[object]:
+    return ["--hrtf", hrtf] if hrtf else []
+
+
+def through_render(path: Path, hrirs: HrirSet) -> None:
+    """An em32 bank at 20 unseen poses, or at its only one."""
+    bank, array = open_bank(path), load_array("em32")
+    poses = unseen_poses(20) if bank.continuous else [Pose()]
+    reference = Reference(hrirs, bank.rate_hz, bank.taps)
+    found = [evaluate_pose(rendered(path, p), array, reference, p).measures() for p in poses]
+    table(f"{path.name} through 'binaurald render'", ["mean", "worst"])
+    for key, label in MEASURES.items():
+        if values := [each[key] for each in found if each[key] is not None]:
+            row(label, [float(np.mean(values)), float(np.max(values))])
+    table("ITD error in µs", CONDITIONS)
+    row(path.name, map(round, itd_errors_us(bank, reference, poses)))
+
+
+def capsules(hrirs: HrirSet) -> None:
+    reference = Reference(hrirs, 48_000, 512)
+    table("ITD error in µs, facing the front", CONDITIONS)
+    for method, options in (("emagls2", {}), ("bsm", {"snr_db": 18.8}), ("robust", {})):
+        bank = front("em32", hrirs, method, **options)
+        row(method, map(round, itd_errors_us(bank, reference, [Pose()])))
+
+
+def held_out(hrirs: HrirSet) -> None:
+    """Refine on a random half of the HRTF's directions, and measure on each half."""
+    halves = [
+        replace(hrirs, irs=hrirs.irs[k], directions=hrirs.directions[k], delays_s=hrirs.delays_s[k])
+        for k in np.split(np.random.default_rng(1).permutation(len(hrirs.irs)), 2)
+    ]
+    bank = front("em32", halves[0], "robust", quality="best")
+    table("--quality best, facing the front", ["SMR", "ILD"])
+    for label, half in zip(("directions given", "directions left out"), halves, strict=True):
+        found = evaluate_bank(bank, hrtf=half).mean()
+        row(label, [found["smr_error_db"], found["ild_error_db"]])
+
+
+def grids(hrirs: HrirSet) -> None:
+    """Yaws all round, the seams at 0° and 180° among them."""
+    poses = [Pose.from_ypr(yaw_deg) for yaw_deg in (-3, 50, 110, 178, 235, 290)]
+    table("em32, yaw:1", ["SMR", "ILD", "worst dip over 5°"])
+    for method, coherent in (("emagls2", False), ("emagls2", True), ("robust", True)):
+        bank = design_bank(
+            "em32", hrtf=hrirs, method=method, orientations="yaw:1", coherent=coherent
+        )
+        found = evaluate_bank(bank, poses, hrtf=hrirs)
+        errors_db = [found.mean()[key] for key in ("smr_error_db", "ild_error_db")]
+        row(f"{method}, coherent {coherent}", [*errors_db, found.worst()["crossfade_dip_db"]])
+
+
+def arrays(hrirs: HrirSet, names: Sequence[str]) -> None:
+    """The default bank, and in brackets eMagLS2 designed for each of five poses alone."""
+    keys = ["smr_error_db", "ild_error_db", "itd_error_us", "noise_gain_db"]
+    table("Means over five unseen poses", ["order", "MB", *(MEASURES[key] for key in keys)])
+    for name in names:
+        bank, poses = design_bank(name, hrtf=hrirs), unseen_poses(5)
+        ours = evaluate_bank(bank, poses, hrtf=hrirs).mean()
+        apart = design_bank(name, hrtf=hrirs, method="emagls2", orientations=poses)
+        theirs = evaluate_bank(apart, poses, hrtf=hrirs).mean()
+        size = [bank.made["settings"]["pose_order"], f"{bank.filters.nbytes / 1e6:.1f}"]
+        row(name, [*size, *(f"{ours[key]:.2f} ({theirs[key]:.2f})" for key in keys)])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "part", choices=["speed", "render", "capsules", "held-out", "grids", "arrays"]
+    )
+    parser.add_argument("--hrtf", type=Path, help="the KU100 [default: the installed one]")
+    parser.add_argument("--bank", type=Path, help="for render: an em32 bank")
+    parser.add_argument("--array", action="append", help="for arrays: one to measure")
+    arguments = parser.parse_args()
+    if arguments.part == "render" and not arguments.bank:
+        parser.error("render needs --bank")
+    hrirs = load_hrtf(arguments.hrtf)
+    {
+        "speed": lambda: speed(arguments.hrtf),
+        "render": lambda: through_render(arguments.bank, hrirs),
+        "capsules": lambda: capsules(hrirs),
+        "held-out": lambda: held_out(hrirs),
+        "grids": lambda: grids(hrirs),
+        "arrays": lambda: arrays(hrirs, arguments.array or ARRAYS),
+    }[arguments.part]()
+
+
+if __name__ == "__main__":
+    main()

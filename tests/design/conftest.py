@@ -1,0 +1,54 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+from filters import design_bank, open_bank, save_bank
+from filters.evaluation import Reference
+from filters.hrtf.default import load_hrtf
+from filters.hrtf.spherical_head import spherical_head
+
+# The tests pin what the scripts report, with the scripts' own functions.
+sys.path.append(str(Path(__file__).parents[2] / "scripts"))
+
+
+@pytest.fixture(scope="session")
+def hrirs(ku100):
+    return load_hrtf(ku100)
+
+
+@pytest.fixture(scope="session")
+def reference(hrirs):
+    return Reference(hrirs, 48_000, 512)
+
+
+@pytest.fixture(scope="session")
+def head():
+    """A small HRTF that needs no data: every eleventh direction of the spherical head."""
+    full = spherical_head()
+    kept = slice(None, None, 11)
+    parts = full.irs[kept], full.directions[kept], full.delays_s[kept]
+    return type(full)(*parts, full.rate_hz, "small head", "MIT")
+
+
+@pytest.fixture(scope="session")
+def quick(head):
+    """Design at 16 kHz, where there are a third as many bins."""
+
+    def design(array, method, **options):
+        options = {"orientations": "front", "rate_hz": 16_000, "taps": 64, "hrtf": head} | options
+        return design_bank(array, method=method, **options)
+
+    return design
+
+
+@pytest.fixture(scope="session")
+def default_path(tmp_path_factory, ku100):
+    path = tmp_path_factory.mktemp("default") / "em32.bank"
+    save_bank(design_bank("em32", hrtf=ku100), path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def default_bank(default_path):
+    return open_bank(default_path)

@@ -1,0 +1,121 @@
+"""``design``, ``info`` and ``evaluate`` as a user runs them, and the requests that they refuse."""
+
+import json
+import re
+import resource
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+from filters import InputError, design_bank, open_bank, save_bank
+from filters.commands.design import command
+from filters.evaluation import MEASURES
+from filters.methods.catalogue import METHODS
+from filters.methods.settings import Settings, flag
+
+QUICK = ["--method", "ls", "--orientations", "yaw:90", "--rate", "16000", "--taps", "64"]
+
+
+@pytest.fixture(scope="module")
+def designed(binaurald, data, tmp_path_factory):
+    path, hrtf = tmp_path_factory.mktemp("design") / "a.bank", data / "hrtf" / "sparse_38.sofa"
+    binaurald("design", "--array", "zm1", "--exclude", "7,12", "--hrtf", hrtf, "-o", path, *QUICK)
+    return path
+
+
+def test_info_says_how_a_bank_was_made(binaurald, designed):
+    text = binaurald("info", designed).stdout
+    for part in ("zm1, 19 channels", "channels 7,12", "ls, ", "64 taps at 16000 Hz", "sparse_38"):
+        assert part in text
+
+
+def test_evaluate_finds_the_array_and_hrtf_and_prints_json(binaurald, designed):
+    (found,) = json.loads(
+        binaurald("evaluate", designed, "--json", "--pose=-90,0,0", "--pose=45,0,0").stdout
+    )
+    on_grid, between = found["poses"]
+    assert on_grid.pop("ypr_deg") == [-90, 0, 0]
+    assert on_grid.keys() == MEASURES.keys()
+    assert on_grid["itd_error_us"] < between["itd_error_us"] == found["worst"]["itd_error_us"]
+
+
+def test_the_report_is_one_page_in_which_names_stay_text(binaurald, designed, tmp_path):
+    bank, name = open_bank(designed), "<img src=x onerror=alert(1)>"
+    bank.made["array"]["name"] = bank.made["method"] = name
+    save_bank(bank, tmp_path / f"{name}.bank")
+    page = tmp_path / "report.html"
+    table = binaurald("evaluate", designed, tmp_path / f"{name}.bank", "--report", page).stdout
+    assert all(label in table for label in MEASURES.values())
+    parser, tags, texts = HTMLParser(), [], []
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed(page.read_text())
+    sources = [attributes["src"][:15] for _, attributes in tags if "src" in attributes]
+    assert sources == ["data:image/png;"] * 12
+    assert sum(name in text for text in texts) == 3
+
+
+def test_a_design_too_large_for_memory_is_refused_with_its_estimate(binaurald, tmp_path):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (3 << 30, 3 << 30))
+
+    arguments = ["--array", "lebedev:230:0.1", "--method", "smatbin", "--orientations", "yaw:0.5"]
+    error = binaurald("design", *arguments, "-o", tmp_path / "a", code=2, preexec_fn=cap).stderr
+    estimate_gb = float(
+        re.search(r"needs about ([\d.]+) GB of memory, and there are 3.2", error)[1]
+    )
+    assert 1 < estimate_gb / (720 * 2 * 230 * 2048 * 4e-9) < 3
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("array", "options", "message"),
+    [
+        ("em32", {"method": "magic"}, "expected robust, emagls2"),
+        ("em32", {"method": "ema"}, "equator.*fit it: robust, emagls2"),
+        ("ema:9:0.05", {"method": "magls"}, "all over it.*ring of 9.*ema, xma"),
+        ("ambix:1", {"method": "xma"}, "calibrates capsules"),
+        ("em32", {"beta": 0.1}, "no setting --beta; it takes --spread"),
+        ("em32", {"method": "magls", "order": 5}, "at most 4 for em32, found 5"),
+        ("em32", {"method": "smatbin", "eq": "loud"}, "expected none, spherical-head"),
+        ("em32", {"spread_db": float("nan")}, "--spread: expected 0.01 to 6, found nan"),
+        ("em32", {"taps": 10**6}, "64 to 8192"),
+        ("em32", {"rate_hz": 48}, "8000 to 192000"),
+        ("em32", {"quality": "good"}, "normal or best"),
+        ("em32", {"exclude": [0]}, "1 to 32, found 0"),
+        ("ambeo", {"exclude": [1, 2, 3, 4]}, "some channels to remain"),
+        ("ambix:1", {"exclude": [1]}, "array of capsules"),
+        ("ambix:13", {"method": "ls", "orientations": "sphere"}, "at most 12, found 13"),
+    ],
+)
+def test_a_bad_request_is_refused(head, array, options, message):
+    with pytest.raises(InputError, match=message):
+        design_bank(array, hrtf=head, **options)
+
+
+def test_a_horizontal_hrtf_serves_yaw_only(quick, data, caplog):
+    hrtf = data / "hrtf" / "ku100_horizontal.sofa"
+    bank = quick("ambix:1", "robust", hrtf=hrtf, orientations=None)
+    assert (bank.made["orientations"], bank.continuous) == ("yaw:1", False)
+    assert "follows yaw only" in caplog.text
+    for orientations in ("sphere", "yaw:90,pitch:0:10:10"):
+        with pytest.raises(InputError, match="serves yaw only"):
+            quick("ambix:1", "ls", hrtf=hrtf, orientations=orientations)
+
+
+def test_the_help_and_the_manual_know_every_method_and_setting():
+    options = {option.name: option for option in command.params}
+    manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
+    assert set(METHODS) <= set(re.findall(r"[\w-]+", options["method"].help))
+    assert all(f"`{method}`" in manual for method in METHODS)
+    for setting in Settings.__annotations__:
+        assert flag(setting) in options[setting].opts
+        assert f"`{flag(setting)}" in manual
+
+
+def test_the_example_of_the_python_api_runs(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))

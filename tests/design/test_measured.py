@@ -1,0 +1,85 @@
+"""An array known only by its responses: twelve capsules on a simulated ellipsoid."""
+
+import ellipsoid
+import numpy as np
+import pytest
+
+from filters import InputError, Pose, evaluate_bank, metrics
+from filters.arrays.layout import bearings
+from filters.arrays.spec import load_array
+from filters.refinement import descent
+from filters.sphere import spiral
+
+CAPSULES = spiral(12)
+MEASURED = spiral(500)
+
+
+@pytest.fixture(scope="module")
+def irs(head):
+    """In the measured directions, and in the HRTF's, which are others."""
+    return np.split(ellipsoid.responses(CAPSULES, np.vstack([MEASURED, head.directions])), [500])
+
+
+@pytest.fixture(scope="module")
+def path(irs, tmp_path_factory):
+    """As measurements are: late and quiet."""
+    path = tmp_path_factory.mktemp("measured") / "head.sofa"
+    ellipsoid.write_sofa(path, 0.01 * np.pad(irs[0], ((0, 0), (0, 0), (150, 0))), MEASURED)
+    return path
+
+
+def test_responses_are_interpolated_without_the_measurements_delay_and_level(path, irs, head):
+    array = load_array(path)
+    for index in (2, 8, 20):
+        found, truth = (
+            array.steering(head.directions)(250.0 * index),
+            np.fft.rfft(irs[1])[..., index],
+        )
+        factor = np.vdot(truth, found) / np.vdot(truth, truth)
+        assert np.linalg.norm(found - factor * truth) < 0.01 * np.linalg.norm(found)
+        assert abs(factor) == pytest.approx(1, abs=0.05)
+        lag = np.angle(factor * np.exp(-2j * np.pi * index * ellipsoid.LEAD / ellipsoid.TAPS))
+        assert abs(lag) / (2 * np.pi * 250 * index) < 50e-6
+
+
+def test_capsules_are_located_by_their_responses(path):
+    positions_m = load_array(path).positions_m
+    assert np.vecdot(bearings(positions_m), CAPSULES).min() > np.cos(np.radians(15))
+    np.testing.assert_allclose(np.linalg.norm(positions_m, axis=1), 0.09, atol=0.025)
+
+
+@pytest.mark.parametrize(
+    "method", ["robust", "emagls", "emagls2", "bsm", "bsm-magls", "imagls", "xma"]
+)
+def test_end_to_end_methods_work_on_the_true_responses(quick, path, irs, head, method, monkeypatch):
+    schedule = descent.Schedule
+    monkeypatch.setattr("filters.refinement.recipes.Schedule", lambda _, *rest: schedule(40, *rest))
+    filters = quick(path, method).filters[0]
+    frequencies_hz = np.fft.rfftfreq(256, 1 / 16_000)
+    ears = np.einsum("dqf,eqf->fde", np.fft.rfft(irs[1], 256), np.fft.rfft(filters, 256))
+    target, bands = (
+        head.spectra(frequencies_hz),
+        metrics.gammatone_bands(frequencies_hz, (200, 1000)),
+    )
+    errors_us = np.subtract(*(metrics.itd_us(x, frequencies_hz) for x in (ears, target)))
+    errors_db = np.subtract(*(metrics.band_levels_db(x, bands) for x in (ears, target)))
+    assert np.abs(errors_us).mean() < 60
+    assert np.abs(errors_db).mean() < 1
+
+
+def test_a_measured_array_gives_a_continuous_bank(quick, path, head):
+    bank = quick(path, "emagls2", orientations="sphere", pose_order=3)
+    found = evaluate_bank(bank, [Pose.from_ypr(100, 40, -160)], hrtf=head).mean()
+    assert found["itd_error_us"] < 100
+    assert found["smr_error_db"] < 2
+
+
+def test_what_does_not_suit_a_measured_array_is_refused(quick, path, irs, tmp_path):
+    with pytest.raises(InputError, match=r"measured responses; these methods fit it: robust.*xma"):
+        quick(path, "magls")
+    with pytest.raises(InputError, match=r"measured at 16000 Hz.*found 48000"):
+        quick(path, "bsm", rate_hz=48_000)
+    frontal = MEASURED[:, 0] > 0.5
+    ellipsoid.write_sofa(tmp_path / "front.sofa", irs[0][frontal], MEASURED[frontal])
+    with pytest.raises(InputError, match="expected sources all around"):
+        load_array(tmp_path / "front.sofa")
