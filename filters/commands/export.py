@@ -99,7 +99,9 @@ def _jconvolver(bank: "Bank", pose: str, output: Path) -> None:
     played = bank.snap(parse_pose(pose))
     write_jconvolver(bank, played, output)
     if bank.channels > MAX_INPUTS:
-        _log.warning("jconvolver takes %d inputs, and the bank has %d", MAX_INPUTS, bank.channels)
+        _log.warning(
+            "jconvolver will refuse it: it takes %d inputs, not %d", MAX_INPUTS, bank.channels
+        )
     angles = ",".join(f"{round(angle_deg, 2) + 0:g}" for angle_deg in played.ypr_deg())
     click.echo(
         f"Wrote {output} for the pose {angles}. With JACK at {bank.rate_hz} Hz, play it with"

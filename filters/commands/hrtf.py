@@ -58,7 +58,7 @@ def check(file: Path, mirrored: bool) -> None:
     hrirs = read_hrirs(file, mirrored)
     elevations_deg = angles_deg(hrirs.directions)[1].round() + 0
     cover = (
-        "horizontal only"
+        "on the horizon: the set serves yaw only"
         if hrirs.horizontal_only
         else f"elevations {elevations_deg.min():.0f}° to {elevations_deg.max():.0f}°, "
         f"at most {largest_gap_deg(hrirs.directions):.0f}° to the nearest"

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft
 
 _HORIZON_DEG = 5.0
-_FADE = 0.05
 # Times are read from responses at this rate, so that they do not depend on where samples fell.
 _TIMING_RATE_HZ = 192_000
 _TIMING_BAND_HZ = 16_000
@@ -33,11 +32,6 @@ class HrirSet:
         """Whether the set has nothing above or below the horizon, and so serves yaw only."""
         return bool(np.abs(self.directions[:, 2]).max() <= np.sin(np.radians(_HORIZON_DEG)))
 
-    @property
-    def bandwidth_hz(self) -> float:
-        """Above this the set says nothing, and `spectra` may fade it out."""
-        return (1 - _FADE) * self.rate_hz / 2
-
     def spectra(self, frequencies_hz: np.ndarray) -> np.ndarray:
         """H(f) = Σ_n h[n] exp(-2πi f (n / rate + delay - common delay)), (F, K, 2).
 
@@ -51,7 +45,7 @@ class HrirSet:
         spectra *= np.exp(turn[:, None, None] * (delays_s - self.common_delay_s()))
         nyquist_hz = self.rate_hz / 2
         if frequencies_hz.max() > nyquist_hz:
-            headroom = np.clip((1 - frequencies_hz / nyquist_hz) / _FADE, 0, 1)
+            headroom = np.clip((1 - frequencies_hz / nyquist_hz) / 0.05, 0, 1)
             spectra *= np.sin(np.pi / 2 * headroom)[:, None, None] ** 2
         return spectra
 

@@ -44,12 +44,6 @@ def read_hrirs(path: Path, mirrored: bool = False) -> HrirSet:
         licence = printable(sofa.text("License"))[:10_000] or "not stated"
         hrirs = HrirSet(irs, directions, delays_s, rate_hz, name + ", mirrored" * mirrored, licence)
         check_hrirs(hrirs, mirrored)
-    if hrirs.horizontal_only:
-        _log.warning(
-            "HRTF %s covers only the horizontal plane: it serves yaw only, and sound from above "
-            "or below will seem level with the ears",
-            path,
-        )
     if bass_hz := unsound_below_hz(hrirs):
         _log.warning(
             "HRTF %s: below %g Hz its ears disagree as no head's do, so that bass is replaced by "

@@ -268,8 +268,13 @@ def test_a_damaged_file_gives_a_set_or_one_message(data, damaged, tmp_path):
     assert outcomes == {True, "refused"}
 
 
+def test_a_horizontal_set_says_that_it_serves_yaw_only(data):
+    with pytest.raises(InputError, match="yaw only"):
+        design_bank("em32", hrtf=data / "hrtf" / "ku100_horizontal.sofa", orientations="sphere")
+
+
 @pytest.mark.parametrize("kind", ["hole below", "sparse", "horizontal"])
-def test_missing_directions_come_close_to_the_measured_ones(data, ku100, kind, caplog):
+def test_missing_directions_come_close_to_the_measured_ones(data, ku100, kind):
     whole = load_hrtf(ku100)
     wanted = np.arange(len(whole.irs)) % 5 == 0
     if kind == "hole below":
@@ -279,7 +284,7 @@ def test_missing_directions_come_close_to_the_measured_ones(data, ku100, kind, c
     else:
         name = "sparse_38.sofa" if kind == "sparse" else "ku100_horizontal.sofa"
         partial = load_hrtf(data / "hrtf" / name)
-    assert partial.horizontal_only == ("yaw only" in caplog.text) == (kind == "horizontal")
+    assert partial.horizontal_only == (kind == "horizontal")
     found = interpolated(partial, whole.directions[wanted])
     truth = whole.spectra(FREQUENCIES_HZ)[:, wanted]
     itd, ild, level = (np.abs(f(found) - f(truth)) for f in (itd_us, ild_db, levels_db))
