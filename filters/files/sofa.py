@@ -122,6 +122,9 @@ class SofaFile:
                 f"expected elevations of -90° to 90° in {name}, found 0° to "
                 f"{math.degrees(elevation.max()):.0f}°; are they colatitudes?"
             )
+        widest = max(np.abs(azimuth).max(), 2 * np.abs(elevation).max())
+        if name.endswith("Position") and np.ptp(azimuth) > 0 and widest < math.radians(6.3):
+            raise InputError(f"expected degrees in {name}, found none above 6.3; are they radians?")
         if values[:, 2].min() <= 0:
             raise InputError(f"expected distances above 0 in {name}, found {values[:, 2].min():g}")
         level = np.cos(elevation)

@@ -232,6 +232,7 @@ def test_what_is_no_usable_hrtf_is_refused_with_the_cause(head, variant):
             "SourcePosition": (positions + np.array([90, 0, 0]), SPHERICAL)
         },
         "colatitudes": {"SourcePosition": (positions * [1, -1, 1] + [0, 90, 0], SPHERICAL)},
+        "radians": {"SourcePosition": (np.radians(positions), SPHERICAL)},
         "all around": {"Data.IR": irs[upper], "SourcePosition": (positions[upper], SPHERICAL)},
         "source positions, found 1": {"SourcePosition": (positions[:1], SPHERICAL)},
         "one sample rate": {"Data.SamplingRate": 48},
