@@ -83,6 +83,7 @@ class Console(Struct, frozen=True):
     port: Port | None = None
     host: str = "127.0.0.1"
     token_file: Path | None = None
+    names: tuple[str, ...] = ()
 
 
 class Stream(Struct, frozen=True):

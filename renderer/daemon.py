@@ -24,6 +24,7 @@ from renderer.reload import reload_rig
 from renderer.rig import Rig
 from renderer.service import Notifier
 from renderer.show import Show
+from renderer.status import status
 from renderer.tracking.server import TrackerServer
 
 _log = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ class Daemon:
         self._signals: queue.SimpleQueue[int] = queue.SimpleQueue()
         self._reload_asked = False
         self.started_s = time.monotonic()
-        self.reloads = 0
+        self.reloads, self.load = 0, 0.0
         self.recorders: list[Recorder] = []
         self.senders: list[Any] = []
         self.console_url: str | None = None
@@ -57,7 +58,7 @@ class Daemon:
         if settings.console.port is not None:
             from renderer.console.server import ConsoleServer
 
-            self._console = stack.enter_context(closing(ConsoleServer(settings.console, self)))
+            self._console = stack.enter_context(closing(ConsoleServer(settings.console)))
             self.console_url = self._console.url
         self.feed = _open_feed(rig)
         if self.feed:
@@ -75,8 +76,8 @@ class Daemon:
         if settings.stream:
             from renderer.streaming.sender import Sender
 
-            for stream in settings.stream:
-                self.senders.append(stack.enter_context(closing(Sender(stream, self.show))))
+            for stream, job in zip(settings.stream, rig.stream_jobs, strict=True):
+                self.senders.append(stack.enter_context(closing(Sender(stream, job, self.show))))
 
     def _block(self) -> int:
         return min(max(self.keeper.backend.block(), BLOCK_RANGE[0]), BLOCK_RANGE[1])
@@ -119,7 +120,7 @@ class Daemon:
         self.keeper.start(self.show.live, self.show.limiter_delay_frames)
         self.tracker.start()
         if self._console:
-            self._console.start()
+            self._console.start(lambda: status(self), self.show.listeners)
         self._state = self.keeper.state
         if self._state == "running":
             _log.info("Ready: %s", self._describe())
@@ -128,7 +129,7 @@ class Daemon:
     def _watch(self) -> None:
         live, rate_hz = self.show.live.state, self.show.rig.rate_hz
         then_s = reported_s = time.monotonic()
-        troubles, busy_ns, self.load = 0, 0, 0.0
+        troubles = busy_ns = 0
         while self._frame_limit is None or live["frames"] < self._frame_limit:
             left_s = (
                 (self._frame_limit - live["frames"]) / rate_hz if self._frame_limit else _TICK_S

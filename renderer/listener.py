@@ -6,6 +6,7 @@ from collections.abc import Callable
 from filters.orientation import Pose
 from renderer.engine.outlet import Outlet
 from renderer.steering import Steering
+from renderer.tracking.centre import Centre
 
 
 class Listener:
@@ -20,24 +21,18 @@ class Listener:
         self._lock = threading.Lock()
         self._steerings: list[Steering] = []
         self._sensor = Pose()
-        self._centre: tuple[Pose, Pose] | None = None
+        self._centre: Centre | None = None
         self._leaving = False
         self.set_level()
 
     def track(self, sensor: Pose, asked_ns: int = 0) -> None:
         """Follow a tracker, whose poses count from where it was at the last `recenter`."""
         self._sensor, centre = sensor, self._centre
-        self.look(centre[0].then(sensor).then(centre[1]) if centre else sensor, asked_ns)
+        self.look(centre.head(sensor) if centre else sensor, asked_ns)
 
     def recenter(self) -> None:
-        """Take the present pose as straight ahead and level.
-
-        The sensor reports S = W H M: the head H, between an unknown heading W and the tilt M of
-        its mount. With H = 1 now, W is the yaw of S and M is the rest. Removing each on its own
-        side leaves a nod a nod, which removing all of S on one side does not.
-        """
-        unturn = Pose.from_ypr(-self._sensor.ypr_deg()[0])
-        self._centre = unturn, unturn.then(self._sensor).inverse()
+        """Take the present pose as straight ahead and level."""
+        self._centre = Centre(self._sensor)
         self.look(Pose())
 
     def look(self, pose: Pose, asked_ns: int = 0) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,8 @@ from filters.files.gains import read_gains_db
 from filters.files.headphone_eq import HeadphoneEq, read_headphone_eq
 from renderer import config
 from renderer.channels import check_block, parse_channel_map
+from renderer.console.access import Access
+from renderer.streaming.plan import receiving_job, sending_job, shown
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.senders import allowed_networks
 
@@ -37,6 +39,7 @@ class Rig:
     seats: list[Seat]
     channel_map: list[int] | None
     gains: np.ndarray | None
+    stream_jobs: list[dict] = field(repr=False)  # They hold passwords.
 
     @property
     def channels(self) -> int:
@@ -63,6 +66,8 @@ def load_rig(settings: config.Config) -> Rig:
         check_block(settings.audio.block)
     _check_listeners(settings, listeners)
     allowed_networks(settings.tracker)
+    if settings.console.port is not None:
+        Access(settings.console)
     recordings = [path for path in (settings.record.ears, settings.record.microphones) if path]
     _check_once("recording", recordings)
     for path in recordings:
@@ -85,7 +90,8 @@ def load_rig(settings: config.Config) -> Rig:
             first, own = _array_of(seats[0].bank).get("name"), _array_of(bank).get("name")
             if first and own and first != own:
                 raise InputError(f"bank {listener.bank}: expected the array {first}, found {own}")
-        seats.append(Seat(listener, bank, eq_path and read_headphone_eq(eq_path, bank.rate_hz)))
+        equaliser = read_headphone_eq(eq_path, bank.rate_hz) if eq_path else None
+        seats.append(Seat(listener, bank, equaliser))
     channels, spec, inputs = (
         seats[0].bank.channels,
         settings.audio.channel_map,
@@ -100,7 +106,25 @@ def load_rig(settings: config.Config) -> Rig:
         seats,
         None if spec is None else parse_channel_map(spec, channels),
         10 ** (read_gains_db(settings.gains, channels) / 20) if settings.gains else None,
+        _plan_streams(settings, seats[0].bank),
     )
+
+
+def _plan_streams(settings: config.Config, bank: Bank) -> list[dict]:
+    if "://" in (settings.input.source or ""):
+        receiving_job(settings.input, bank.rate_hz)
+    _check_once("stream", (shown(each.url) for each in settings.stream if each.url == "-"))
+    names = [listener.name.lower() for listener in settings.listeners()]
+    jobs = []
+    for stream in settings.stream:
+        if stream.listener and stream.listener.lower() not in names:
+            raise InputError(
+                f"stream {shown(stream.url)}: expected a listener of {', '.join(names)}; "
+                f"found {stream.listener!r}"
+            )
+        channels = bank.channels if stream.source == "array" else 2
+        jobs.append(sending_job(stream, channels, bank.rate_hz, _array_of(bank)))
+    return jobs
 
 
 def check_same_input(bank: Bank, other: Bank, name: str, whose: str) -> None:

@@ -20,7 +20,9 @@ from filters.errors import InputError
     metavar="FILE",
     help="The WAV file to leave.",
 )
-@click.option("--console", is_flag=True, help="Keep playing, and open the console to turn the head.")
+@click.option(
+    "--console", is_flag=True, help="Keep playing, and open the console to turn the head."
+)
 @click.option("--silent", is_flag=True, help="Only record, even if there is a sound device.")
 def command(output: Path, console: bool, silent: bool) -> None:
     """Hear it work, with no files and no hardware."""

@@ -64,7 +64,7 @@ def portaudio_play(
     for n in range(total * host.output_width):
         floats(target)[n] = 0
     for done in range(0, total, MAX_FRAMES):
-        count = min(MAX_FRAMES, total - done)
+        count = min(MAX_FRAMES, int(total - done))
         resample(bridge, count, now_ns())
         for channel in range(host.output_count):
             sink = floats(target + 4 * (done * host.output_width + integers(host.outputs)[channel]))

@@ -19,7 +19,6 @@ from renderer.engine.memory import (
     Address,
     Record,
     State,
-    addresses,
     aligned,
     fetch_add,
     field,
@@ -51,7 +50,7 @@ class Convolver:
         self.state = State(
             _CONVOLVER,
             line=line.state,
-            ears=addresses([each.state for each in ears]),
+            ears=[each.state for each in ears],
             listeners=len(ears),
             claimed=line.groups,
             threads=1,

@@ -37,7 +37,10 @@ def layout(integers: str, reals: str = "") -> np.dtype:
 
 
 class State:
-    """One record. An array or a `State` given as a value is stored by address and kept alive."""
+    """One record. An array or a `State` given as a value is stored by address and kept alive.
+
+    A list of states becomes an array of their addresses, with 0 for None.
+    """
 
     def __init__(self, dtype: np.dtype, **fields: Any) -> None:
         self._record = aligned(1, dtype)
@@ -50,8 +53,11 @@ class State:
         return self._record[name].item()
 
     def __setitem__(self, name: str, value: Any) -> None:
+        self._kept[name] = [value]
+        if isinstance(value, list):
+            value = np.array([state.address if state else 0 for state in value], np.int64)
+            self._kept[name].append(value)
         if isinstance(value, np.ndarray | State):
-            self._kept[name] = value
             value = value.address if isinstance(value, State) else value.ctypes.data
         self._record[name] = value or 0
 
@@ -61,10 +67,6 @@ class State:
 
     def release(self, name: str, value: int) -> None:
         _release(self._record[name].ctypes.data, value)
-
-
-def addresses(states: list[State]) -> np.ndarray:
-    return np.array([state.address for state in states], np.int64)
 
 
 def _cast_to(target: Any) -> Any:

@@ -37,14 +37,13 @@ class Stage:
     def __init__(self, convolver: Convolver, equalisers: Sequence[HeadphoneEq | None]) -> None:
         self.convolver = convolver
         line = convolver.line
-        self._equalisers = [eq and _equaliser(eq, line.block, line.rate_hz) for eq in equalisers]
         self.tail_frames = line.partitions * line.block + max(
             (_tail_frames(eq, line.rate_hz) for eq in equalisers if eq), default=0
         )
         self.state = State(
             _STAGE,
             convolver=convolver.state,
-            equalisers=np.array([eq.address if eq else 0 for eq in self._equalisers], np.int64),
+            equalisers=[eq and _equaliser(eq, line.block, line.rate_hz) for eq in equalisers],
             outputs=np.array([row.ctypes.data for e in convolver.ears for row in e.output]),
             settling_frames=self.tail_frames,
         )

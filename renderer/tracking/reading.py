@@ -37,7 +37,7 @@ class Reading:
     def __init__(self, mapping: Mapping) -> None:
         single = isinstance(mapping.address, str)
         self.addresses: Sequence[str] = (mapping.address,) if single else mapping.address  # type: ignore[assignment]
-        self._order = mapping.order
+        self.mapping, self._order = mapping, mapping.order
         names = [value.lower().removeprefix("-") for value in mapping.values]
         used = [name for name in names if name != "_"]
         self._quaternion = sorted(used) == list(PARTS)

@@ -1,0 +1,53 @@
+"""The console's HTTP server, on threads of its own."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import waitress
+
+from filters.errors import InputError
+from renderer.config import Console
+from renderer.console.access import Access
+from renderer.console.routes import console_app
+from renderer.listener import Listener
+
+
+class ConsoleServer:
+    def __init__(self, settings: Console) -> None:
+        """Bind the port. Browsers wait there until `start`."""
+        self._access, host = Access(settings), settings.host
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            self._socket = socket.create_server((host, settings.port), family=family)
+        except (OSError, UnicodeError) as error:
+            reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
+            raise InputError(
+                f"HTTP port {settings.port} on {host}: cannot listen: {reason}. "
+                "Stop the program that has it, or choose another with --http-port"
+            ) from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
+        self._server: Any = None
+
+    def start(self, status: Callable[[], dict[str, Any]], listeners: Sequence[Listener]) -> None:
+        logging.getLogger("waitress").setLevel(logging.ERROR)
+        self._server = waitress.create_server(
+            console_app(self._access, status, listeners),
+            sockets=[self._socket],
+            threads=1,  # Each busy thread is a rival of the trackers' for the GIL.
+            ident="binaurald",
+            max_request_body_size=4096,
+            max_request_header_size=16384,
+            connection_limit=300,
+            channel_timeout=20,
+            asyncore_use_poll=True,
+        )
+        threading.Thread(target=self._server.run, name="console", daemon=True).start()
+
+    def close(self) -> None:
+        if self._server:
+            self._server.trigger.pull_trigger(self._server.close)
+        else:
+            self._socket.close()

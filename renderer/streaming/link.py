@@ -1,0 +1,124 @@
+"""One stream's connection, seen from the daemon: its child process, its state, and its retries."""
+
+import json
+import logging
+import os
+import select
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+_log = logging.getLogger(__name__)
+_CONNECT_WITHIN_S = 12.0
+_STALLED_AFTER_S = 6.0
+_RETRY_S = (0.5, 5.0)
+_MAX_ANSWER_BYTES = 1 << 16
+
+
+class Broken(Exception):
+    """The connection failed, for the reason in the text."""
+
+
+class Link:
+    def __init__(self, url_shown: str) -> None:
+        self.url_shown = url_shown
+        self.state, self.error, self.connections = "connecting", "", 0
+        self.closing, self.tried = threading.Event(), threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def keep(self, session: Callable[[], None]) -> None:
+        """Run ``session`` on a thread, and again whenever it raises `Broken`."""
+        self._thread = threading.Thread(
+            target=self._run, args=[session], name="stream", daemon=True
+        )
+        self._thread.start()
+
+    def _run(self, session: Callable[[], None]) -> None:
+        pause_s = _RETRY_S[0]
+        while not self.closing.is_set():
+            try:
+                return session()
+            except Broken as reason:
+                if self.closing.is_set():
+                    return
+                if str(reason) != self.error:
+                    _log.warning("Stream %s: %s. Retrying.", self.url_shown, reason)
+                pause_s = (
+                    _RETRY_S[0] if self.state == "connected" else min(2 * pause_s, _RETRY_S[1])
+                )
+                self.state, self.error = "retrying", str(reason)
+            finally:
+                self.tried.set()
+            self.closing.wait(pause_s)
+
+    def connected(self) -> None:
+        self.state, self.error, self.connections = "connected", "", self.connections + 1
+        _log.info("Stream %s: connected.", self.url_shown)
+        self.tried.set()
+
+    @contextmanager
+    def child(self, job: dict[str, Any]) -> Iterator[tuple[int, int, dict[str, Any]]]:
+        """A connected child: (its standard input, its standard output, its answer)."""
+        pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [sys.executable, "-P", "-m", "renderer.streaming.codec"]
+        try:  # In a session of its own, where Ctrl-C does not cut the stream's end off.
+            process = subprocess.Popen(command, bufsize=0, start_new_session=True, **pipes)
+        except OSError as error:
+            raise Broken(f"cannot start the codec: {error.strerror}") from None
+        assert process.stdin
+        assert process.stdout
+        assert process.stderr
+        with process:
+            try:
+                process.stdin.write(json.dumps(job).encode() + b"\n")
+                yield process.stdin.fileno(), process.stdout.fileno(), self._answer(process.stdout)
+                process.stdin.close()
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(1)
+            except (BrokenPipeError, EOFError):
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(1)
+                process.kill()
+                said = process.stderr.read().decode(errors="replace").strip().splitlines()
+                raise Broken(said[-1][:200] if said else "the stream ended") from None
+            finally:
+                process.kill()
+
+    def _answer(self, pipe: Any) -> dict[str, Any]:
+        line = bytearray()
+        while not line.endswith(b"\n"):
+            if len(line) > _MAX_ANSWER_BYTES:
+                raise Broken("its tags are too long")
+            line += self.read(pipe.fileno(), 1, _CONNECT_WITHIN_S)
+        return dict(json.loads(line))
+
+    def read(self, descriptor: int, size: int, within_s: float = _STALLED_AFTER_S) -> bytes:
+        self._wait(descriptor, select.POLLIN, within_s)
+        if not (data := os.read(descriptor, size)):
+            raise EOFError
+        return data
+
+    def write(self, descriptor: int, data: memoryview, most: int, patient: bool = False) -> None:
+        """``most`` bytes at a time, which must be few enough not to block."""
+        while data:
+            self._wait(descriptor, select.POLLOUT, float("inf") if patient else _STALLED_AFTER_S)
+            data = data[os.write(descriptor, data[:most]) :]
+
+    def _wait(self, descriptor: int, event: int, within_s: float) -> None:
+        poller, deadline_s = select.poll(), time.monotonic() + within_s
+        poller.register(descriptor, event)
+        while not poller.poll(250):
+            if self.closing.is_set() or time.monotonic() > deadline_s:
+                raise Broken("the server does not answer")
+
+    def status(self) -> dict[str, Any]:
+        return {"state": self.state, "error": self.error, "connections": self.connections}
+
+    def close(self) -> None:
+        self.closing.set()
+        if self._thread:
+            self._thread.join(3)
