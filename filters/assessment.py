@@ -16,6 +16,7 @@ from filters.evaluation import MEASURES, Evaluation, Reference, evaluate_pose
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.hrir_set import HrirSet
 from filters.hrtf.spherical_head import spherical_head
+from filters.memory import check_memory
 from filters.orientation import Pose
 from filters.sphere import angles_deg
 
@@ -81,6 +82,11 @@ def evaluate_bank(
         array = load_array(array)
     if not isinstance(hrtf, HrirSet):
         hrtf = load_hrtf(hrtf, mirrored) if hrtf or mirrored else _recorded_hrtf(bank)
+    bins = max(bank.taps, bank.rate_hz / 90)
+    needed = (300.0 * bins + 150 * bank.channels) * len(
+        hrtf.directions
+    ) + 200 * bins * bank.channels
+    check_memory(needed, "measuring it", "use an HRTF with fewer directions")
     reference = Reference(hrtf, bank.rate_hz, bank.taps)
     seen, measures, curves = [], [], None
     for pose in poses:

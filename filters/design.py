@@ -91,7 +91,7 @@ def design_bank(
     if grid is None and (method == DEFAULT_METHOD or best):
         filters = _halved(filters)
     recorded = [*how.settings, *(["pose_order"] if space.basis is not None else [])]
-    made = {
+    made: dict[str, Any] = {
         "program": f"binaurald {version('binaurald')}",
         "array": whole.describe(),
         "excluded": excluded,

@@ -133,11 +133,11 @@ def whole_sphere(order: int) -> PoseSpace:
 def smooth_grid(grid: np.ndarray, order: int) -> PoseSpace:
     """A grid whose neighbours agree, since all take their filters from the same functions.
 
-    Yaw alone affords a Fourier series of three times the order. A grid with no more
+    Yaw alone affords a Fourier series of twice the order. A grid with no more
     orientations than functions is left as it is.
     """
     if is_level(grid):
-        multiples = np.arange(-3 * order, 3 * order + 1)
+        multiples = np.arange(-2 * order, 2 * order + 1)
 
         def every(quaternions: np.ndarray) -> np.ndarray:
             angles = np.outer(2 * np.arctan2(quaternions[:, 3], quaternions[:, 0]), multiples)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import spherical_jn, spherical_yn
+from scipy.special import hankel2
 
 from filters.arrays.model import Steering, wave_number
 from filters.sphere import angles_deg
 
-_TABLE_STEPS = 16_384
+_TABLE_STEPS = 8192
 
 
 def mode_strengths(order: int, kr: float) -> np.ndarray:
@@ -22,9 +22,14 @@ def mode_strengths(order: int, kr: float) -> np.ndarray:
     if kr < 1e-9:
         return np.where(n == 0, 4 * np.pi, 0j)
     with np.errstate(all="ignore"):
-        slope = spherical_jn(n, kr, derivative=True) - 1j * spherical_yn(n, kr, derivative=True)
+        hankel = _hankel(order + 1, kr)
+        slope = n / kr * hankel[:-1] - hankel[1:]
         strengths = 4 * np.pi * 1j ** (n - 1) / (kr**2 * slope)
-    return np.nan_to_num(strengths, posinf=0, neginf=0)  # y_n overflows where b_n vanishes.
+    return np.where(np.isfinite(strengths), strengths, 0)  # y_n overflows where b_n vanishes.
+
+
+def _hankel(order: int, x: float) -> np.ndarray:
+    return np.sqrt(np.pi / (2 * x)) * hankel2(np.arange(order + 1) + 0.5, x)
 
 
 def converged_order(kr: float) -> int:
@@ -62,11 +67,11 @@ class RigidSphere:
         ``distance_m`` has b_n times (-i)ⁿ⁺¹ kd exp(ikd) h_n(kd), which tends to 1 far away.
         """
         cosines = (directions @ self.capsules.T).ravel()
-        # V depends on γ alone, so a large matrix is interpolated from a table, to about -100 dB.
+        # V depends on γ alone, so a large matrix is interpolated from a table, to about -90 dB.
         tabulated = cosines.size > 4 * _TABLE_STEPS
         if tabulated:
             place = np.arccos(np.clip(cosines, -1, 1)) * _TABLE_STEPS / np.pi
-            cell, past = place.astype(np.intp), place % 1
+            cell, past = place.astype(np.intp), (place % 1).astype(complex)
             cosines = np.cos(np.arange(_TABLE_STEPS + 2) * np.pi / _TABLE_STEPS)
         legendre = np.empty((0, cosines.size))
 
@@ -75,17 +80,18 @@ class RigidSphere:
             kr = wave_number(frequency_hz) * self.radius_m
             order = converged_order(kr)
             if order >= len(legendre):
-                legendre = np.polynomial.legendre.legvander(cosines, order + 8).T
+                legendre = np.polynomial.legendre.legvander(cosines, order + 8).T.copy()
             n = np.arange(order + 1)
             terms = self.modes(order, frequency_hz) * (2 * n + 1)
             if distance_m and frequency_hz:
                 kd = wave_number(frequency_hz) * distance_m
-                hankel = spherical_jn(n, kd) - 1j * spherical_yn(n, kd)
-                terms *= (-1j) ** (n + 1) * kd * np.exp(1j * kd) * hankel
-            real, imag = np.stack([terms.real, terms.imag]) @ legendre[: order + 1]
-            values = real + 1j * imag
+                terms *= (-1j) ** (n + 1) * kd * np.exp(1j * kd) * _hankel(order, kd)
+            values = np.empty(cosines.size, complex)
+            values.real, values.imag = np.stack([terms.real, terms.imag]) @ legendre[: order + 1]
             if tabulated:
-                values = values[cell] + np.diff(values)[cell] * past
+                table, values = values, np.diff(values).take(cell)
+                values *= past
+                values += table.take(cell)
             return values.reshape(len(directions), self.channels)
 
         return at

@@ -43,13 +43,13 @@ def collapse(problem: Problem, encoder: Encoder, decoder: np.ndarray) -> np.ndar
 def _conventional(problem: Problem, settings: Settings, encode: Encode) -> np.ndarray:
     order = settings.order
     encoder = encode(problem, order, Radial(settings.radial, settings.radial_limit_db))
-    decode = {
+    decode: dict[str, Callable[[Problem, int], np.ndarray]] = {
         "sh": decoders.least_squares,
         "loudspeakers": decoders.loudspeakers,
         "magls": partial(decoders.magnitude_least_squares, transition_hz=settings.transition_hz),
-    }[settings.decoder]
+    }
     weights = mitigations.order_weights(settings.weighting, order)
-    decoder = decode(problem, order) * weights[orders(order)]
+    decoder = decode[settings.decoder](problem, order) * weights[orders(order)]
     if settings.eq == "spherical-head":
         decoder *= mitigations.spherical_head_gains(problem.frequencies_hz, weights)[:, None, None]
     elif settings.eq == "diffuse-field":

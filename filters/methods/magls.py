@@ -74,19 +74,16 @@ class Solver:
         for index in problem.steps(len(spectra), "Solving"):
             frequency_hz = hrtf.frequencies_hz[index]
             matrix = steering(frequency_hz)
-            weighted = matrix.conj().T * areas
-            gram = weighted @ matrix
-            powers, modes = np.linalg.eigh(gram)
-            inverse = (modes * self.regulariser(powers)) @ modes.conj().T @ weighted
-            forward, back = matrix.T.astype(np.complex64), inverse.T.astype(np.complex64)
+            gram, inverse = self._invert(matrix, areas, 2 * poses * self.passes)
             if frequency_hz < self.transition_hz:
-                solved = by_ear(hrtf.spectra(index, at)) @ back
+                solved = inverse(by_ear(hrtf.spectra(index, at)))
                 coefficients = space.fit(solved.reshape(poses, 2, channels))
             else:
                 magnitudes = by_ear(hrtf.magnitudes(index, at))
+                forward = matrix.astype(np.complex64).T
                 for _ in range(self.passes):
                     ears = space.at_poses(coefficients).reshape(-1, channels) @ forward
-                    solved = _with_magnitudes(ears, magnitudes) @ back
+                    solved = inverse(_with_magnitudes(ears, magnitudes))
                     coefficients = space.fit(solved.reshape(poses, 2, channels))
             spectra[index] = coefficients
             if self.covariance:
@@ -95,6 +92,20 @@ class Solver:
                     match_covariance(space.at_poses(coefficients), gram, wanted)
                 )
         return spectra
+
+    def _invert(
+        self, matrix: np.ndarray, areas: np.ndarray, uses: int
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """VᴴV with directions weighted by area, and V⁺ as a function from (N, D) to (N, Q)."""
+        weighted = np.conjugate(matrix)
+        weighted *= areas[:, None]
+        gram = weighted.T @ matrix
+        powers, modes = np.linalg.eigh(gram)
+        core = (modes.conj() * self.regulariser(powers)) @ modes.T
+        if uses < len(gram) // 2:  # Too few to repay forming V⁺.
+            return gram, lambda targets: (targets @ weighted @ core).astype(np.complex64)
+        inverse = (weighted @ core).astype(np.complex64)
+        return gram, lambda targets: targets @ inverse
 
     def filters(
         self, problem: Problem, steering: Steering, grid: tuple[np.ndarray, np.ndarray]

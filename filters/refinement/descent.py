@@ -40,7 +40,7 @@ def noise_gains(problem: Problem, coefficients: np.ndarray) -> np.ndarray:
             coefficients[index] if basis is None else np.tensordot(basis[index], coefficients, 1)
         )
         worst = np.maximum(worst, np.square(np.abs(fft.rfft(filters, size))).sum(axis=(0, 1)))
-    return worst / (problem.diffuse_power.sum(axis=1) + 1e-30)
+    return worst / problem.floored_power / 2
 
 
 def refine(

@@ -52,8 +52,7 @@ class Loss:
         self._objective, self._ceiling = objective, ceiling
         self._targets = Targets(problem)
         frequencies_hz = problem.frequencies_hz
-        self._diffuse = problem.diffuse_power + 1e-4 * problem.diffuse_power.max()
-        self._power = self._diffuse.mean(axis=1)
+        self._power = problem.floored_power
         # Weights per bin. Those of hearing follow the number of ERBs that a bin spans.
         heard = 1 / metrics.erb_hz(frequencies_hz)
         self._heard = _share(heard)

@@ -11,6 +11,8 @@ from filters.refinement.loss import Objective
 _PERCEPTUAL = Objective(
     smr=1, band=0.15, ild=0.2, diffuse=0.4, low=10, phase=8, noise=2, ringing=20
 )
+POLISH_STEPS = 300
+ILD_STEPS = 600
 BEST_STEPS = 6000
 _POSES_PER_STEP = 16
 # The penalty sets in this far below a cap, since it takes some excess to push back.
@@ -24,14 +26,14 @@ def gain_variance(spread_db: float) -> float:
 
 def _schedule(problem: Problem, steps: int, rate: float) -> Schedule:
     poses = min(_POSES_PER_STEP, len(problem.space.poses))
-    return Schedule(steps, rate, poses, int(np.clip(4096 // poses, 256, 1024)))
+    return Schedule(steps, rate, poses, int(np.clip(4096 // poses, 256, 512)))
 
 
 def polish(problem: Problem, start: np.ndarray, variance: float, cap_db: float) -> np.ndarray:
     """Seconds of refinement: the last stage of the ``robust`` method."""
     ceiling = np.full(len(problem.frequencies_hz), 10 ** ((cap_db - _CAP_MARGIN_DB) / 10))
     objective = replace(_PERCEPTUAL, spread=variance)
-    return refine(problem, start, objective, _schedule(problem, 300, 0.025), ceiling)
+    return refine(problem, start, objective, _schedule(problem, POLISH_STEPS, 0.025), ceiling)
 
 
 def best(problem: Problem, start: np.ndarray, variance: float) -> np.ndarray:
@@ -40,7 +42,8 @@ def best(problem: Problem, start: np.ndarray, variance: float) -> np.ndarray:
     The noise gain may not grow at its peak, nor by more than 1 dB wherever it is above 0 dB.
     """
     gains = noise_gains(problem, start)
-    ceiling = np.minimum(np.maximum(1.25 * gains, 1), 0.9 * gains.max())
+    peak = gains[problem.frequencies_hz <= 20_000].max()
+    ceiling = np.minimum(np.maximum(1.25 * gains, 1), 0.9 * peak)
     space = problem.space
     if space.functions is not None:
         steps = BEST_STEPS
@@ -56,4 +59,4 @@ def for_ild(problem: Problem, start: np.ndarray, ild_weight: float, noise: float
         magnitude=10, ild=ild_weight, horizontal_ild=True, low=10, spread=noise, noise=10, ringing=3
     )
     ceiling = np.full(len(problem.frequencies_hz), np.inf)
-    return refine(problem, start, objective, _schedule(problem, 600, 0.05), ceiling)
+    return refine(problem, start, objective, _schedule(problem, ILD_STEPS, 0.05), ceiling)

@@ -84,7 +84,7 @@ def draw_trial(problem: Problem, count: int, ring: int, rng: np.random.Generator
 
     spread = circle(count) if problem.horizontal else Rotation.random(rng=rng).apply(spiral(count))
     directions = np.vstack([spread, circle(ring)]) if ring else spread
-    areas = np.repeat(np.float32([1 / count, 0]), [count, ring])
+    areas = np.repeat([1 / count, 0], [count, ring]).astype(np.float32)
     bins, spans = _draw_bins(problem.frequencies_hz, rng)
     frequencies_hz = problem.frequencies_hz[bins]
     at = problem.array.steering(directions)

@@ -42,6 +42,13 @@ def quick(head):
     return design
 
 
+@pytest.fixture
+def brief(monkeypatch):
+    """Cut refinement short, where a test is not about what it reaches."""
+    for steps in ("POLISH_STEPS", "ILD_STEPS", "BEST_STEPS"):
+        monkeypatch.setattr(f"filters.refinement.recipes.{steps}", 40)
+
+
 @pytest.fixture(scope="session")
 def default_path(tmp_path_factory, ku100):
     path = tmp_path_factory.mktemp("default") / "em32.bank"

@@ -94,7 +94,7 @@ def test_a_bad_request_is_refused(head, array, options, message):
         design_bank(array, hrtf=head, **options)
 
 
-def test_a_horizontal_hrtf_serves_yaw_only(quick, data, caplog):
+def test_a_horizontal_hrtf_serves_yaw_only(quick, data, caplog, brief):
     hrtf = data / "hrtf" / "ku100_horizontal.sofa"
     bank = quick("ambix:1", "robust", hrtf=hrtf, orientations=None)
     assert (bank.made["orientations"], bank.continuous) == ("yaw:1", False)

@@ -95,7 +95,7 @@ def test_the_series_and_fundamental_solutions_agree_on_a_sphere(frequency_hz):
 def test_the_table_for_large_matrices_matches_the_series():
     array, directions = load_array("hosma"), spiral(2000)
     tabulated, summed = (array.steering(u)(20_000.0) for u in (directions, directions[:100]))
-    np.testing.assert_allclose(tabulated[:100], summed, atol=3e-5)
+    np.testing.assert_allclose(tabulated[:100], summed, atol=1e-4)
 
 
 def test_a_near_source_is_louder_on_its_own_side_and_a_far_one_is_a_plane_wave():

@@ -7,7 +7,6 @@ import pytest
 from filters import InputError, Pose, evaluate_bank, metrics
 from filters.arrays.layout import bearings
 from filters.arrays.spec import load_array
-from filters.refinement import descent
 from filters.sphere import spiral
 
 CAPSULES = spiral(12)
@@ -51,9 +50,7 @@ def test_capsules_are_located_by_their_responses(path):
 @pytest.mark.parametrize(
     "method", ["robust", "emagls", "emagls2", "bsm", "bsm-magls", "imagls", "xma"]
 )
-def test_end_to_end_methods_work_on_the_true_responses(quick, path, irs, head, method, monkeypatch):
-    schedule = descent.Schedule
-    monkeypatch.setattr("filters.refinement.recipes.Schedule", lambda _, *rest: schedule(40, *rest))
+def test_end_to_end_methods_work_on_the_true_responses(quick, path, irs, head, method, brief):
     filters = quick(path, method).filters[0]
     frequencies_hz = np.fft.rfftfreq(256, 1 / 16_000)
     ears = np.einsum("dqf,eqf->fde", np.fft.rfft(irs[1], 256), np.fft.rfft(filters, 256))

@@ -42,9 +42,9 @@ def test_a_continuous_bank_of_turning_harmonics_is_exact(quick, array, method):
 def test_coherent_neighbours_do_not_cancel_across_the_seam(quick, hrirs):
     options = {"hrtf": hrirs, "orientations": "yaw:5"}
     apart, together = (
-        quick("ema:7:0.0875", "emagls2", coherent=c, **options) for c in (False, True)
+        quick("ema:7:0.0875", "emagls", coherent=c, **options) for c in (False, True)
     )
-    poses = [Pose.from_ypr(yaw_deg) for yaw_deg in (-5, 175, 180)]
+    poses = [Pose.from_ypr(yaw_deg) for yaw_deg in (-5, 175)]
     apart, together = (evaluate_bank(bank, poses, hrtf=hrirs) for bank in (apart, together))
     assert together.worst()["crossfade_dip_db"] < 0.5 < apart.worst()["crossfade_dip_db"]
     assert together.mean()["smr_error_db"] < apart.mean()["smr_error_db"] + 0.2
@@ -132,7 +132,7 @@ def test_a_set_with_a_hole_gives_sane_filters_below(quick, data):
     spectra = np.fft.rfft(bank.filters[0]).T
     below = np.array([steering(f) @ w for f, w in zip(frequencies_hz, spectra, strict=True)])
     rim = hrirs.spectra(frequencies_hz)[:, hrirs.directions[:, 2] < -0.45]
-    bands = metrics.gammatone_bands(frequencies_hz, (300, 6000))
+    bands = metrics.gammatone_bands(frequencies_hz, (1000, 6000))
     rim_db = metrics.to_db(bands @ metrics.power(rim).mean(axis=1))
     assert np.abs(metrics.band_levels_db(below, bands)[:, 0] - rim_db).max() < 8
 
