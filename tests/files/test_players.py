@@ -150,7 +150,7 @@ def test_ssr_gives_our_output(binaurald, need, deck, bank, error_db, tmp_path, y
         scene.write_text(scene.read_text().replace("<scene_setup>", "<scene_setup>" + head))
     options = ["--name=ssr", "--input-prefix=deck:out_", "--threads=1"]
     options += ["--no-ip-server", "--no-websocket-server"]
-    with running([need("ssr-brs.nox"), *options, scene], env=deck.environment):
+    with running([need("ssr-brs.nox"), *options, scene], env=deck.environment, cwd=tmp_path):
         heard = deck.record("ssr")
     assert error_db(heard, yaw_deg) < -100
 
