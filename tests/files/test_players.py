@@ -1,6 +1,7 @@
 """The real ssr-brs and jconvolver play our exports, on a JACK server of the test's own."""
 
 import os
+import signal
 import subprocess
 import threading
 import time
@@ -23,7 +24,7 @@ def running(command, **options):
     try:
         yield process
     finally:
-        process.terminate()
+        process.send_signal(signal.SIGINT)  # On SIGTERM jconvolver leaves the server waiting.
         try:
             process.wait(5)
         except subprocess.TimeoutExpired:
