@@ -12,6 +12,8 @@ from filters.pose_space import FRONT
 from filters.refinement import recipes
 
 _EXCHANGES = 20
+# The refinement's penalty sets in this far below the cap, since it takes some excess to push back.
+_CAP_MARGIN_DB = 1.0
 
 
 def _solve(problem: Problem, solver: Solver, degree: int = 89) -> np.ndarray:
@@ -87,6 +89,7 @@ def robust(problem: Problem, settings: Settings) -> np.ndarray:
     diffuse-field response and holds the noise gain under its cap.
     """
     variance = recipes.gain_variance(settings.spread_db)
-    solver = Solver(tikhonov(variance), settings.transition_hz, min(2, _passes(problem)))
-    start = _solve(problem, solver, 65)
-    return recipes.polish(problem, start, variance, settings.max_noise_gain_db)
+    ceiling = 10 ** ((settings.max_noise_gain_db - _CAP_MARGIN_DB) / 10)
+    passes = min(2, _passes(problem))
+    solver = Solver(tikhonov(variance), settings.transition_hz, passes, max_noise_gain=ceiling)
+    return recipes.polish(problem, _solve(problem, solver, 65), variance, ceiling)

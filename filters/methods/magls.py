@@ -40,12 +40,16 @@ def tikhonov(noise: float) -> Regulariser:
 
 @dataclass(frozen=True)
 class Solver:
-    """passes: exchanges of phase and filters per bin. covariance: see `match_covariance`."""
+    """passes: exchanges of phase and filters per bin. covariance: see `match_covariance`.
+
+    max_noise_gain: a ratio of powers, kept by regularising more wherever it would be passed.
+    """
 
     regulariser: Regulariser
     transition_hz: float
     passes: int = 1
     covariance: bool = False
+    max_noise_gain: float | None = None
 
     def spectra(
         self,
@@ -85,6 +89,9 @@ class Solver:
                     ears = space.at_poses(coefficients).reshape(-1, channels) @ forward
                     solved = inverse(_with_magnitudes(ears, magnitudes))
                     coefficients = space.fit(solved.reshape(poses, 2, channels))
+            if self.max_noise_gain:
+                limit = 2 * self.max_noise_gain * problem.floored_power[index]
+                coefficients = self._quieten(coefficients, space, gram, limit)
             spectra[index] = coefficients
             if self.covariance:
                 wanted = problem.diffuse_covariance[index]
@@ -106,6 +113,20 @@ class Solver:
             return gram, lambda targets: (targets @ weighted @ core).astype(np.complex64)
         inverse = (weighted @ core).astype(np.complex64)
         return gram, lambda targets: targets @ inverse
+
+    def _quieten(
+        self, coefficients: np.ndarray, space: PoseSpace, gram: np.ndarray, limit: float
+    ) -> np.ndarray:
+        """Add to the Tikhonov weight until Σ |w|² is at most ``limit`` at every pose."""
+        powers, modes = np.linalg.eigh(gram)
+        modes, gains = modes.astype(np.complex64), self.regulariser(powers)
+        shares = np.square(np.abs(space.at_poses(coefficients) @ modes.conj())).sum(axis=1)
+        extras = powers.mean() * np.append(0, np.geomspace(1e-7, 1e3, 400))
+        shrinks = 1 / (1 + np.outer(extras, gains))
+        loud = (shares @ shrinks.T**2).max(axis=0) > limit
+        if not loud[0]:
+            return coefficients
+        return (coefficients @ modes.conj() * shrinks[loud[:-1].sum()].astype("f4")) @ modes.T
 
     def filters(
         self, problem: Problem, steering: Steering, grid: tuple[np.ndarray, np.ndarray]

@@ -56,7 +56,7 @@ class Problem:
         """(F, 2): each ear's mean power over directions."""
         return np.einsum("fee->fe", self.diffuse_covariance).real
 
-    @property
+    @cached_property
     def floored_power(self) -> np.ndarray:
         """(F,): both ears' mean power, held 40 dB below its peak so that it can divide."""
         return self.diffuse_power.mean(axis=1) + 1e-4 * self.diffuse_power.max()

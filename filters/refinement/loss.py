@@ -15,7 +15,7 @@ from filters.refinement.trials import LOW_HZ, Targets, Trial
 _DB = np.float32(10 / np.log(10))
 _ROUNDED_DB = np.float32(0.25)
 _HORIZON_WIDTH = np.sin(np.radians(4))
-_OVER_CEILING = 0.5
+_OVER_CEILING = 0.015
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,17 @@ class Loss:
         self._power = problem.floored_power
         # Weights per bin. Those of hearing follow the number of ERBs that a bin spans.
         heard = 1 / metrics.erb_hz(frequencies_hz)
-        self._heard = _share(heard)
+        # Errors in dB mean nothing where the HRTF has faded out, as above its own sample rate.
+        present = np.minimum(100 * self._power / self._power.max(), 1) ** 2
+        self._present = present
+        # The complex error pulls the level down, so the diffuse field counts more beside it.
+        self._diffuse = _share(heard * present) * np.where(frequencies_hz < LOW_HZ, 4, 1)
         self._low = _share(heard * (frequencies_hz < LOW_HZ))
         self._high = _share(heard * (frequencies_hz >= LOW_HZ))
         self._itd = _share(_within(frequencies_hz, metrics.ITD_BAND_HZ))
         self._magnitude = _share(_within(frequencies_hz, metrics.BANDS_HZ))
         smr = metrics.smr_weights(frequencies_hz)
-        self._smr = np.where(frequencies_hz > 22_000, smr[smr > 0].min(), smr)
+        self._smr = present * np.where(frequencies_hz > 22_000, smr[smr > 0].min(), smr)
         after_ms = (np.arange(problem.taps) - problem.lead) * 1000 / problem.rate_hz
         far = np.interp(after_ms, [-1, -0.4, 0.75, 2], [1, 0, 0, 1]) ** 2
         self._ringing = (objective.ringing / 2 * far / self._power.mean()).astype(np.float32)
@@ -169,7 +173,7 @@ class Loss:
     ) -> float:
         if not self._objective.diffuse:
             return 0.0
-        weights = self._objective.diffuse / 2 * _sampled(self._heard, trial)[:, None, None]
+        weights = self._objective.diffuse / 2 * _sampled(self._diffuse, trial)[:, None, None]
         have = powers @ trial.areas
         errors_db = _DB * np.log(have / (wanted @ trial.areas))
         pull = 2 * _DB * weights * errors_db / have
@@ -206,7 +210,7 @@ class Loss:
         per_bin = objective.low * self._low + objective.noise * self._high
         cost = (objective.spread * _sampled(per_bin, trial) * trial.capsule_power)[:, None]
         over_db = _DB * np.log(np.maximum(gains / self._ceiling[trial.bins, None], 1))
-        weights = _OVER_CEILING * np.maximum(_sampled(self._heard, trial), 0.02)[:, None]
+        weights = _OVER_CEILING * self._present[trial.bins, None]
         slope = cost + 2 * _DB * weights * over_db / gains
         return float((cost * gains + weights * over_db**2).sum()), (slope / power / 2)[:, None]
 

@@ -13,10 +13,8 @@ _PERCEPTUAL = Objective(
 )
 POLISH_STEPS = 300
 ILD_STEPS = 600
-BEST_STEPS = 6000
+BEST_STEPS = 5000
 _POSES_PER_STEP = 16
-# The penalty sets in this far below a cap, since it takes some excess to push back.
-_CAP_MARGIN_DB = 1.0
 
 
 def gain_variance(spread_db: float) -> float:
@@ -29,9 +27,11 @@ def _schedule(problem: Problem, steps: int, rate: float) -> Schedule:
     return Schedule(steps, rate, poses, int(np.clip(4096 // poses, 256, 512)))
 
 
-def polish(problem: Problem, start: np.ndarray, variance: float, cap_db: float) -> np.ndarray:
+def polish(
+    problem: Problem, start: np.ndarray, variance: float, max_noise_gain: float
+) -> np.ndarray:
     """Seconds of refinement: the last stage of the ``robust`` method."""
-    ceiling = np.full(len(problem.frequencies_hz), 10 ** ((cap_db - _CAP_MARGIN_DB) / 10))
+    ceiling = np.full(len(problem.frequencies_hz), max_noise_gain)
     objective = replace(_PERCEPTUAL, spread=variance)
     return refine(problem, start, objective, _schedule(problem, POLISH_STEPS, 0.025), ceiling)
 
@@ -46,10 +46,13 @@ def best(problem: Problem, start: np.ndarray, variance: float) -> np.ndarray:
     ceiling = np.minimum(np.maximum(1.25 * gains, 1), 0.9 * peak)
     space = problem.space
     if space.functions is not None:
-        steps = BEST_STEPS
-    else:  # Few unknowns settle sooner, and many batches must share the time.
+        steps, ild = BEST_STEPS, 0.24
+    else:
+        # Poses that stand alone settle sooner, in batches that must share the time. They also
+        # have the freedom to spend more on ILD.
         steps = max(BEST_STEPS // 24, BEST_STEPS // 3 // -(-space.size // _POSES_PER_STEP))
-    objective = replace(_PERCEPTUAL, ild=0.31, spread=variance)
+        ild = 0.31
+    objective = replace(_PERCEPTUAL, ild=ild, spread=variance)
     return refine(problem, start, objective, _schedule(problem, steps, 0.04), ceiling)
 
 
