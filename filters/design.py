@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from filters.orientation import MAX_ORIENTATIONS, Pose, parse_grid
 from filters.refinement import recipes
 
 TAPS_RANGE = (64, 8192)
+_SMALL_ARRAY_M = 0.05
 
 _log = logging.getLogger(__name__)
 
@@ -72,6 +74,8 @@ def design_bank(
             f"orientations: a continuous bank has an order of at most "
             f"{pose_space.MAX_POSE_ORDER}, found {chosen.order}; lower --order, or choose a grid"
         )
+    if "coherent" in how.settings and "coherent" not in settings and _free_to_cohere(working, grid):
+        chosen = replace(chosen, coherent=True)
     frequencies_hz = design_frequencies_hz(taps, rate_hz, how.spacing_hz)
     sizes = (whole.channels, taps, len(frequencies_hz), len(hrirs.directions))
     needed = _needed_bytes(how, chosen, grid, best, *sizes)
@@ -138,6 +142,12 @@ def _orientations(
     return spec, grid
 
 
+def _free_to_cohere(array: Array, grid: np.ndarray | None) -> bool:
+    """Whether smooth filters lose no accuracy, as measured for small arrays on a yaw grid."""
+    small = np.linalg.norm(array.positions_m, axis=1).max() <= _SMALL_ARRAY_M
+    return bool(small) and grid is not None and len(grid) > 1 and pose_space.is_level(grid)
+
+
 def _space(
     method: Method, settings: Settings, array: Array, grid: np.ndarray | None, best: bool
 ) -> pose_space.PoseSpace:
@@ -145,7 +155,8 @@ def _space(
         return pose_space.whole_sphere(settings.pose_order)
     # Some methods agree from pose to pose by nature, and must still do so once refined.
     by_nature = method.turns(array) or "coherent" not in method.settings
-    if best if by_nature else settings.coherent:
+    fits = not method.turns(array) or settings.order <= settings.pose_order
+    if (best and fits) if by_nature else settings.coherent:
         return pose_space.smooth_grid(grid, settings.pose_order)
     return pose_space.separate(grid)
 

@@ -19,6 +19,8 @@ from filters.harmonics import wigner_blocks
 MAX_POSE_ORDER = 12
 # With fewer solved poses than this per function, the fit wanders between them.
 _POSES_PER_FUNCTION = 2.5
+# A higher multiple of the yaw lets a crossfade over 5° dip by more than 0.5 dB.
+_MAX_YAW_MULTIPLE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,11 +135,12 @@ def whole_sphere(order: int) -> PoseSpace:
 def smooth_grid(grid: np.ndarray, order: int) -> PoseSpace:
     """A grid whose neighbours agree, since all take their filters from the same functions.
 
-    Yaw alone affords a Fourier series of twice the order. A grid with no more
+    Yaw alone affords a Fourier series of up to twice the order. A grid with no more
     orientations than functions is left as it is.
     """
     if is_level(grid):
-        multiples = np.arange(-2 * order, 2 * order + 1)
+        highest = max(order, min(2 * order, _MAX_YAW_MULTIPLE))
+        multiples = np.arange(-highest, highest + 1)
 
         def every(quaternions: np.ndarray) -> np.ndarray:
             angles = np.outer(2 * np.arctan2(quaternions[:, 3], quaternions[:, 0]), multiples)

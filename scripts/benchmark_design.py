@@ -5,6 +5,7 @@ python scripts/benchmark_design.py PART [--hrtf HRIR_L2702.sofa] [--bank BANK]
 """
 
 import argparse
+import itertools
 import resource
 import subprocess
 import sys
@@ -80,10 +81,11 @@ def itd_errors_us(bank: Bank, reference: Reference, poses: Sequence[Pose]) -> li
 
 
 def speed(hrtf: Path | None) -> None:
-    """The whole command, three times each."""
+    """The whole command, twice each."""
     table("Design time in seconds", ["elapsed", "processor", "file in MB"])
-    for options in ([], ["--method", "emagls2", "--orientations", "yaw:1"]):
-        for _ in range(3):
+    yaw = ["--method", "emagls2", "--orientations", "yaw:1"]
+    for options in ([], yaw, [*yaw, "--no-coherent"]):
+        for _ in range(2):
             with TemporaryDirectory() as folder:
                 path = Path(folder, "em32.bank")
                 start, used = time.perf_counter(), _children_s()
@@ -137,15 +139,19 @@ def held_out(hrirs: HrirSet) -> None:
 
 def grids(hrirs: HrirSet) -> None:
     """Yaws all round, the seams at 0° and 180° among them."""
-    poses = [Pose.from_ypr(yaw_deg) for yaw_deg in (-3, 50, 110, 178, 235, 290)]
-    table("em32, yaw:1", ["SMR", "ILD", "worst dip over 5°"])
-    for method, coherent in (("emagls2", False), ("emagls2", True), ("robust", True)):
+    poses = [Pose.from_ypr(yaw_deg) for yaw_deg in (-5, 50, 110, 175, 235, 290)]
+    table("yaw:5", ["SMR", "ILD", "worst dip over 5°"])
+    cases = itertools.product(("em32", "zm1", "ema:17:0.0875"), ["emagls2"], (False, True))
+    for array, method, coherent in [*cases, ("em32", "robust", True)]:
         bank = design_bank(
-            "em32", hrtf=hrirs, method=method, orientations="yaw:1", coherent=coherent
+            array, hrtf=hrirs, method=method, orientations="yaw:5", coherent=coherent
         )
         found = evaluate_bank(bank, poses, hrtf=hrirs)
         errors_db = [found.mean()[key] for key in ("smr_error_db", "ild_error_db")]
-        row(f"{method}, coherent {coherent}", [*errors_db, found.worst()["crossfade_dip_db"]])
+        row(
+            f"{array}, {method}, coherent {coherent}",
+            [*errors_db, found.worst()["crossfade_dip_db"]],
+        )
 
 
 def arrays(hrirs: HrirSet, names: Sequence[str]) -> None:

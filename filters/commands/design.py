@@ -68,7 +68,7 @@ def _number(flag: str, name: str, unit: str, text: str) -> Any:
 @click.option(
     "--coherent/--no-coherent",
     default=None,
-    help="Keep a grid's neighbours in phase. [default: on for robust and imagls]",
+    help="Keep a grid's neighbours in phase. [default: on for robust, imagls and where it is free]",
 )
 @_number("--spread", "spread_db", "DB", "robust: the deviation of capsule gains. [default: 1]")
 @_number("--max-noise-gain", "max_noise_gain_db", "DB", "robust: the cap on it. [default: 10]")

@@ -15,7 +15,7 @@ from filters.refinement.trials import LOW_HZ, Targets, Trial
 _DB = np.float32(10 / np.log(10))
 _ROUNDED_DB = np.float32(0.25)
 _HORIZON_WIDTH = np.sin(np.radians(4))
-_OVER_CEILING = 0.015
+_OVER_CEILING = 0.15
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Loss:
         smr = metrics.smr_weights(frequencies_hz)
         self._smr = present * np.where(frequencies_hz > 22_000, smr[smr > 0].min(), smr)
         after_ms = (np.arange(problem.taps) - problem.lead) * 1000 / problem.rate_hz
-        far = np.interp(after_ms, [-1, -0.4, 0.75, 2], [1, 0, 0, 1]) ** 2
+        far = np.interp(after_ms, [-0.7, -0.3, 0.75, 2], [1, 0, 0, 1]) ** 2
         self._ringing = (objective.ringing / 2 * far / self._power.mean()).astype(np.float32)
 
     def __call__(
@@ -104,7 +104,7 @@ class Loss:
         # A floor 50 dB down keeps notches from ruling the gradient.
         floor = (1e-5 * self._power[trial.bins]).astype(np.float32)
         powers = np.einsum("fpebd,fpebd->febd", ears, ears)
-        wanted = np.empty_like(powers)
+        wanted = np.empty(powers.shape, np.float32)
         for row, index in enumerate(trial.bins):
             # Copying a row brings it into the cache far faster than picking from it does.
             self._targets.powers[index].copy().take(cells, axis=1, out=wanted[row], mode="wrap")

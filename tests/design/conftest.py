@@ -1,11 +1,14 @@
+import functools
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from filters import design_bank, open_bank, save_bank
 from filters.evaluation import Reference
 from filters.hrtf.default import load_hrtf
+from filters.hrtf.field import HrtfField
 from filters.hrtf.spherical_head import spherical_head
 
 # The tests pin what the scripts report, with the scripts' own functions.
@@ -40,6 +43,19 @@ def quick(head):
         return design_bank(array, method=method, **options)
 
     return design
+
+
+@pytest.fixture(scope="package", autouse=True)
+def _reused_fields():
+    """Most designs here prepare one of a few HRTFs in the same way."""
+
+    @functools.lru_cache(4)
+    def field(hrirs, frequencies_hz):
+        return HrtfField(hrirs, np.array(frequencies_hz))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("filters.design.HrtfField", lambda hrirs, hz: field(hrirs, tuple(hz)))
+        yield
 
 
 @pytest.fixture

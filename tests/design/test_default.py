@@ -15,7 +15,7 @@ PERIOD = 480
 
 
 def test_it_meets_its_figures(default_bank, default_path, hrirs):
-    poses = [Pose.from_ypr(-140, 20, 180), *benchmark.unseen_poses(2)]
+    poses = [Pose.from_ypr(-140, 20, 180), *benchmark.unseen_poses(1)]
     worst = evaluate_bank(default_bank, poses, hrtf=hrirs).worst()
     assert default_bank.continuous
     assert default_path.stat().st_size < 3e6

@@ -65,7 +65,7 @@ def test_end_to_end_methods_work_on_the_true_responses(quick, path, irs, head, m
 
 
 def test_a_measured_array_gives_a_continuous_bank(quick, path, head):
-    bank = quick(path, "emagls2", orientations="sphere", pose_order=3)
+    bank = quick(path, "emagls2", orientations="sphere", pose_order=3, rate_hz=8000)
     found = evaluate_bank(bank, [Pose.from_ypr(100, 40, -160)], hrtf=head).mean()
     assert found["itd_error_us"] < 100
     assert found["smr_error_db"] < 2

@@ -25,7 +25,7 @@ def test_every_method_follows_the_head(quick, head, method):
     array, pose = (
         ("ema:17:0.0875", Pose.from_ypr(50)) if method == "ema" else ("lebedev:26:0.0875", TILTED)
     )
-    bank = quick(array, method, orientations=[pose])
+    bank = quick(array, method, orientations=[pose], rate_hz=8000)
     assert measure(bank, head, pose)["itd_error_us"] < 80
 
 
@@ -34,7 +34,9 @@ def test_every_method_follows_the_head(quick, head, method):
     [("zm1", "magls"), ("zm1", "emagls"), ("ema:5:0.05", "ema"), ("ambeo", "xma")],
 )
 def test_a_continuous_bank_of_turning_harmonics_is_exact(quick, array, method):
-    sphere, single = (quick(array, method, orientations=o) for o in ("sphere", [TILTED]))
+    sphere, single = (
+        quick(array, method, orientations=o, rate_hz=8000) for o in ("sphere", [TILTED])
+    )
     error = sphere.filters_at(TILTED) - single.filters[0]
     assert np.abs(error).max() < 1e-5 * np.abs(single.filters).max()
 

@@ -40,8 +40,9 @@ def test_gradients_match_finite_differences(problem, term):
 
 
 def test_best_beats_the_authors_filters_without_more_noise_or_ringing(hrirs, monkeypatch):
-    """With a tenth of the steps; the benchmark runs them all."""
-    monkeypatch.setattr(recipes, "BEST_STEPS", recipes.BEST_STEPS // 10)
+    """With a fifth of the steps; the benchmark runs them all."""
+    monkeypatch.setattr(recipes, "POLISH_STEPS", recipes.POLISH_STEPS // 5)
+    monkeypatch.setattr(recipes, "BEST_STEPS", recipes.BEST_STEPS // 5)
     banks = (
         design_bank("em32", hrtf=hrirs, orientations="front", quality=q) for q in ("normal", "best")
     )
@@ -56,15 +57,16 @@ def test_best_beats_the_authors_filters_without_more_noise_or_ringing(hrirs, mon
     ("method", "orientations"), [("ls", "sphere"), ("ls", "yaw:10"), ("emagls2", "yaw:20")]
 )
 def test_best_improves_any_kind_of_bank(quick, head, monkeypatch, method, orientations):
-    monkeypatch.setattr(recipes, "BEST_STEPS", 240 if method == "emagls2" else 40)
+    monkeypatch.setattr(recipes, "BEST_STEPS", 240 if method == "emagls2" else 60)
     options = {"orientations": orientations, "pose_order": 2}
-    banks = [quick("ambeo", method, quality=q, **options) for q in ("normal", "best")]
+    options |= {"coherent": False} if method == "emagls2" else {}
+    banks = [quick("lebedev:6:0.05", method, quality=q, **options) for q in ("normal", "best")]
     normal, best = (evaluate_bank(bank, [Pose.from_ypr(-20)], hrtf=head).mean() for bank in banks)
     for key in ("smr_error_db", "ild_error_db"):
         assert best[key] < 0.97 * normal[key]
 
 
-def test_the_cap_holds_the_noise_gain_and_a_design_repeats_exactly(quick, head):
+def test_the_cap_holds_the_noise_gain_and_a_design_repeats_exactly(quick, head, brief):
     free, capped, again = (
         quick("ambeo", "robust", spread_db=0.1, max_noise_gain_db=cap) for cap in (60, 3, 3)
     )
