@@ -40,8 +40,8 @@ def binaurald(*arguments: object) -> None:
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def rendered(path: Path, pose: Pose) -> Bank:
-    """What ``binaurald render`` plays at ``pose``, heard by an impulse into each channel."""
+def rendered(path: Path, pose: Pose) -> np.ndarray:
+    """(2, Q, taps): what ``binaurald render`` plays at ``pose``, for an impulse per channel."""
     bank = open_bank(path)
     impulses = np.zeros((bank.channels, bank.taps, bank.channels), np.float32)
     impulses[:, 0] = np.eye(bank.channels)
@@ -50,8 +50,7 @@ def rendered(path: Path, pose: Pose) -> Bank:
         soundfile.write(source, impulses.reshape(-1, bank.channels), bank.rate_hz, "FLOAT")
         binaurald("render", path, source, target, "--pose={},{},{}".format(*pose.ypr_deg()))
         ears = soundfile.read(target, bank.channels * bank.taps, dtype="float32")[0]
-    filters = ears.T.reshape(1, 2, bank.channels, bank.taps)
-    return Bank(filters, np.array([pose]), bank.rate_hz, bank.made)
+    return ears.T.reshape(2, bank.channels, bank.taps)
 
 
 def itd_errors_us(bank: Bank, reference: Reference, poses: Sequence[Pose]) -> list[float]:
@@ -107,7 +106,12 @@ def through_render(path: Path, hrirs: HrirSet) -> None:
     bank, array = open_bank(path), load_array("em32")
     poses = unseen_poses(20) if bank.continuous else [Pose()]
     reference = Reference(hrirs, bank.rate_hz, bank.taps)
-    found = [evaluate_pose(rendered(path, p), array, reference, p).measures() for p in poses]
+    found = []
+    for index, pose in enumerate(poses):
+        # The crossfade's other side is 5° on, in yaw, pitch and roll by turns.
+        pair = [pose, pose.then(Pose.from_ypr(*5 * np.eye(3)[index % 3]))][: 1 + bank.continuous]
+        heard = Bank(np.array([rendered(path, p) for p in pair]), np.array(pair), bank.rate_hz)
+        found.append(evaluate_pose(heard, array, reference, pose).measures())
     table(f"{path.name} through 'binaurald render'", ["mean", "worst"])
     for key, label in MEASURES.items():
         if values := [each[key] for each in found if each[key] is not None]:

@@ -9,7 +9,7 @@ from filters.refinement.descent import Schedule, noise_gains, refine
 from filters.refinement.loss import Objective
 
 _PERCEPTUAL = Objective(
-    smr=1, band=0.15, ild=0.2, diffuse=0.4, low=10, phase=8, noise=2, ringing=20
+    smr=1, band=0.15, ild=0.2, diffuse=0.4, low=10, phase=6, noise=2, ringing=20
 )
 POLISH_STEPS = 300
 ILD_STEPS = 600

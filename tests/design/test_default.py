@@ -37,7 +37,7 @@ def test_itd_survives_real_capsules(default_bank, reference):
 
 def test_render_plays_the_filters_that_are_measured(default_bank, default_path):
     pose = Pose.from_ypr(-140, 20, 170)
-    heard = benchmark.rendered(default_path, pose).filters[0]
+    heard = benchmark.rendered(default_path, pose)
     np.testing.assert_allclose(heard, default_bank.filters_at(pose), atol=1e-5)
 
 
