@@ -38,12 +38,16 @@ def load_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
         _convert(settings, name)
         source = settings.get("input", {}).get("source")
         if source and "://" not in source:
-            settings["input"]["source"] = str(folder / Path(source).expanduser())
+            settings["input"]["source"] = str(_anchored(source, folder))
     for key, value in (flags or {}).items():
         if value is not None:
             table, _, leaf = key.rpartition(".")
             (settings.setdefault(table, {}) if table else settings)[leaf] = value
     return _convert(settings, "option")
+
+
+def _anchored(name: str, folder: Path) -> Path:
+    return Path.home() / name[2:] if name.startswith("~/") else folder / name
 
 
 def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
@@ -65,7 +69,7 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path, name: str) -> 
         elif isinstance(option, inspect.CustomType):
             if not isinstance(value, str) or not value:
                 raise InputError(f"{name}: {key}: expected a file's name, found {value!r}")
-            return folder / Path(value).expanduser()
+            return _anchored(value, folder)
         elif isinstance(option, inspect.LiteralType):
             if str(value).lower() not in option.values:
                 choices = ", ".join(map(str, option.values))
@@ -113,6 +117,7 @@ def _convert(settings: dict[str, Any], name: str) -> Config:
     found: Any = settings
     for step in re.findall(r"\w+", place):
         found = found[int(step) if step.isdigit() else step]
+    problem = problem.replace("Object missing required field", "Expected the key")
     problem = re.sub(r"`([a-z |]+)`", _in_words, problem.partition(", got ")[0])
     key = re.sub(r"\[(\d+)\]", lambda match: f" {int(match[1]) + 1}", place.rstrip("`"))
     raise InputError(f"{name}: {key}: {problem[0].lower()}{problem[1:]}, found {found!r:.80}")

@@ -156,6 +156,7 @@ class Daemon:
             raise RunError("the tracker's thread has stopped")
         if self.keeper.healthy:
             self._notifier.feed_watchdog()
+        self.keeper.report_if_stuck()
         if self.keeper.state != self._state:
             self._state = self.keeper.state
             if self._state == "running" and not self.keeper.losses:

@@ -2,8 +2,12 @@
 
 import os
 import re
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from filters.errors import InputError
 from renderer.audio.errors import Unavailable
@@ -41,6 +45,35 @@ def sounddevice() -> ModuleType:
             "apt install libportaudio2), or use --backend jack or --backend null"
         ) from error
     return module
+
+
+def look_for_devices() -> None:
+    """Start PortAudio, if it was released. It sees only the devices that are there as it starts."""
+    library = sounddevice()
+    try:
+        if not library._initialized:
+            library._initialize()
+    except library.PortAudioError as error:
+        raise Unavailable(f"PortAudio does not start: {error}") from error
+
+
+def release_portaudio(orphaned: bool) -> None:
+    """``orphaned``: a stream's JACK server has died.
+
+    PortAudio would wait ten minutes for that server to stop the stream, so we leave this copy of
+    the library as it is, and load another.
+    """
+    library: Any = sounddevice()
+    if orphaned and sys.platform == "linux":
+        mapped = re.findall(r"/.*libportaudio.*", Path("/proc/self/maps").read_text())
+        original = next(path for path in mapped if not path.endswith("(deleted)"))
+        copy = Path(f"/proc/self/fd/{os.memfd_create('portaudio')}")
+        copy.write_bytes(Path(original).read_bytes())
+        library._lib = library._ffi.dlopen(str(copy), os.RTLD_NOW | os.RTLD_NODELETE)
+        library._initialized = 0
+    elif library._initialized:
+        with suppress(library.PortAudioError):
+            library._terminate()
 
 
 def list_devices() -> list[Device]:

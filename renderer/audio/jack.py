@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import time
 from typing import Any
 
 from filters.errors import InputError
@@ -27,9 +28,9 @@ class JackBackend:
         self._client: int | None = None
         self._inputs: list[int] = []
         self._outputs: list[int] = []
-        self._block, self._delay_frames, self._latency_frames = DEFAULT_BLOCK, 0, 0
+        self._block = DEFAULT_BLOCK
+        self._host = State(callbacks.HOST)
         self._graph_seen: int | None = None
-        self._on_latency = libjack.LatencyCallback(self._report_latency)
 
     def open(self) -> None:
         jack, name, server = self._jack, self._settings.name, self._settings.server
@@ -67,12 +68,14 @@ class JackBackend:
 
     def start(self, live: Live, delay_frames: int) -> None:
         jack, client = self._jack, self._client
-        self._delay_frames = delay_frames
-        self._host: State = host_state(
+        self._host = host_state(
             live,
             self._inputs,
             self._outputs,
             client=client,
+            delay_frames=delay_frames,
+            get_latency=libjack.address_of(jack.jack_port_get_latency_range),
+            set_latency=libjack.address_of(jack.jack_port_set_latency_range),
             get_buffer=libjack.address_of(jack.jack_port_get_buffer),
             get_frame_time=libjack.address_of(jack.jack_last_frame_time),
         )
@@ -81,30 +84,12 @@ class JackBackend:
         jack.jack_set_xrun_callback(client, callbacks.jack_xrun.address, data)
         jack.jack_set_graph_order_callback(client, callbacks.jack_graph_changed.address, data)
         jack.jack_on_shutdown(client, callbacks.jack_shutdown.address, data)
-        jack.jack_set_latency_callback(client, self._on_latency, None)
+        jack.jack_set_latency_callback(client, callbacks.jack_latency.address, data)
         if jack.jack_activate(client):
             raise Unavailable("JACK refuses to activate the client")
         self._patch.restart()
         self._graph_seen = None
         self.tend()
-
-    def _report_latency(self, mode: int, _: Any) -> None:
-        """Pass each direction's latency on, with ours added. On JACK's notification thread."""
-        forwards = mode == libjack.CAPTURE_LATENCY
-        sources, targets = (self._inputs, self._outputs)[:: 1 if forwards else -1]
-        low, high = self._latency_range(sources, mode)
-        total = libjack.LatencyRange(low + self._delay_frames, high + self._delay_frames)
-        for port in targets:
-            self._jack.jack_port_set_latency_range(port, mode, total)
-        playback = self._latency_range(self._outputs, 1 - libjack.CAPTURE_LATENCY)[1]
-        capture = self._latency_range(self._inputs, libjack.CAPTURE_LATENCY)[1]
-        self._latency_frames = capture + playback
-
-    def _latency_range(self, ports: list[int], mode: int) -> tuple[int, int]:
-        ranges = [libjack.LatencyRange() for _ in ports]
-        for port, found in zip(ports, ranges, strict=True):
-            self._jack.jack_port_get_latency_range(port, mode, found)
-        return min((r[0] for r in ranges), default=0), max((r[1] for r in ranges), default=0)
 
     def block(self) -> int:
         return self._block
@@ -123,9 +108,12 @@ class JackBackend:
 
     def close(self) -> None:
         if self._client:
+            if self._host["gone"]:  # libjack can deadlock if it is still taking the server's leave.
+                time.sleep(0.5)
+                self._host["gone"] = 0
             self._jack.jack_client_close(self._client)
             self._client, self._inputs, self._outputs = None, [], []
 
     def status(self) -> dict[str, Any]:
-        frames = max(self._latency_frames, self._block)
+        frames = max(self._host["latency_frames"], self._block)
         return {"device": f"client {self._settings.name!r}", "latency_s": frames / self._rate_hz}

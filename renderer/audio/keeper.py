@@ -28,7 +28,7 @@ class Keeper:
         self.state, self.reason, self.losses = "waiting", "", 0
         self._wait = wait
         self._closing = threading.Event()
-        self._heartbeat_s = time.monotonic()
+        self._heartbeat_s, self._stuck_s = time.monotonic(), 0.0
         self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
         self._try(backend.open)
 
@@ -36,12 +36,21 @@ class Keeper:
         self._live, self._delay_frames = live, delay_frames
         if not self.reason:
             self._try(self._start)
+        self._heartbeat_s = time.monotonic()
         self._thread.start()
 
     @property
     def healthy(self) -> bool:
         """Is audio alive, or a device being awaited?"""
         return self.state != "stalled" and time.monotonic() - self._heartbeat_s < _STUCK_AFTER_S
+
+    def report_if_stuck(self) -> None:
+        if (
+            time.monotonic() - self._heartbeat_s > _STUCK_AFTER_S
+            and self._heartbeat_s != self._stuck_s
+        ):
+            self._stuck_s = self._heartbeat_s
+            _log.error("The audio library does not answer. If this lasts, restart binaurald.")
 
     def close(self) -> bool:
         """Stop the audio. False if the library is stuck, and its callback may still run."""
@@ -73,7 +82,8 @@ class Keeper:
                 self._watch()
             elif not self._closing.wait(_RETRY_S):
                 self._retry()
-        self.backend.close()
+        if self.state == "running":
+            self.backend.close()
 
     def _watch(self) -> None:
         calls, idle_polls = self.backend.calls(), 0

@@ -12,10 +12,6 @@ from renderer.engine.callbacks import ignore_message
 AUDIO = b"32 bit float mono audio"
 IS_INPUT, IS_OUTPUT, IS_PHYSICAL = 1, 2, 4
 NO_START_SERVER, SERVER_NAME = 1, 4
-CAPTURE_LATENCY = 0
-
-LatencyRange = c_uint32 * 2
-LatencyCallback = ctypes.CFUNCTYPE(None, c_int, c_void_p)
 
 _NAMES = POINTER(c_char_p)
 _SETTER = (c_int, c_void_p, c_void_p, c_void_p)
@@ -32,14 +28,12 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, then the arguments.
     "on_shutdown": (None, c_void_p, c_void_p, c_void_p),
     "port_by_name": (c_void_p, c_void_p, c_char_p),
     "port_get_all_connections": (_NAMES, c_void_p, c_void_p),
-    "port_get_latency_range": (None, c_void_p, c_int, POINTER(LatencyRange)),
     "port_name": (c_char_p, c_void_p),
     "port_register": (c_void_p, c_void_p, c_char_p, c_char_p, c_ulong, c_ulong),
-    "port_set_latency_range": (None, c_void_p, c_int, POINTER(LatencyRange)),
     "set_error_function": (None, c_void_p),
     "set_graph_order_callback": _SETTER,
     "set_info_function": (None, c_void_p),
-    "set_latency_callback": (c_int, c_void_p, LatencyCallback, c_void_p),
+    "set_latency_callback": _SETTER,
     "set_process_callback": _SETTER,
     "set_xrun_callback": _SETTER,
 }

@@ -1,11 +1,18 @@
 """The PortAudio back end. Its callbacks are compiled, and never take the GIL."""
 
+import time
 from contextlib import suppress
 from typing import Any
 
 from filters.errors import InputError
 from renderer.audio.backend import DEFAULT_BLOCK, host_state
-from renderer.audio.devices import Device, find_device, sounddevice
+from renderer.audio.devices import (
+    Device,
+    find_device,
+    look_for_devices,
+    release_portaudio,
+    sounddevice,
+)
 from renderer.audio.errors import Unavailable
 from renderer.engine.bridge import Bridge
 from renderer.engine.callbacks import portaudio_play, portaudio_render
@@ -33,17 +40,9 @@ class PortAudioBackend:
         self._live: Live | None = None
         self._bridge: Bridge | None = None
         self._latency_s = 0.0
-        self._looked = False
 
     def open(self) -> None:
-        if self._looked:  # PortAudio looks for devices only as it starts.
-            with suppress(self._library.PortAudioError):
-                self._library._terminate()
-            try:
-                self._library._initialize()
-            except self._library.PortAudioError as error:
-                raise Unavailable(f"PortAudio does not start: {error}") from error
-        self._looked = True
+        look_for_devices()
         named = {"input": self._audio.input_device, "output": self._audio.output_device}
         devices = {
             direction: find_device(
@@ -79,36 +78,49 @@ class PortAudioBackend:
         try:
             if self._one_clock():
                 stream = self._add_stream(list(self._devices), portaudio_render, live)
-                both = isinstance(stream.latency, tuple)
-                self._latency_s = sum(stream.latency) if both else stream.latency
+                self._latency_s = self._stream_latency_s(stream)
             else:
                 self._add_bridged_streams(live)
             with raised_priority():
                 for stream, _ in self._streams:
                     stream.start()
+            self._await_first_block()
         except self._library.PortAudioError as error:
             raise Unavailable(f"cannot start {self.status()['device']}: {error}") from error
+
+    def _await_first_block(self) -> None:
+        """So that `block` is the host's own by the time that anyone is told."""
+        deadline_s = time.monotonic() + 0.5
+        while not all(self.calls()) and time.monotonic() < deadline_s:
+            time.sleep(0.005)
+        self._latency_s = max(self._latency_s, self.block() / self._rate_hz)
 
     def _one_clock(self) -> bool:
         devices = set(self._devices.values())
         if len(self._devices) == 2 and self._audio.shared_clock is not None:
             return self._audio.shared_clock
-        return len(devices) == 1 or all(device.on_jack for device in devices)
+        return len(devices) == 1 or self._on_jack()
 
     def _add_bridged_streams(self, live: Live) -> None:
         capture = self._add_stream(["input"], portaudio_render, live)
         playback = self._add_stream(["output"], portaudio_play, live)
         # A host may deliver blocks in bursts, of up to its own buffer.
-        bursts = [max(self.block(), round(s.latency * self._rate_hz)) for s in (capture, playback)]
+        capture_s, playback_s = map(self._stream_latency_s, (capture, playback))
+        bursts = round(capture_s * self._rate_hz), round(playback_s * self._rate_hz)
         try:
-            self._bridge = Bridge(live.ear_ring, *bursts, self._audio.bridge_margin_ms / 1000)  # type: ignore[call-arg]
+            self._bridge = Bridge(live.ear_ring, *bursts, self._audio.bridge_margin_ms / 1000)
         except ValueError:
             raise InputError(
                 "two clocks: expected device buffers and a margin of under 0.6 s together, "
                 f"found {sum(bursts) / self._rate_hz + self._audio.bridge_margin_ms / 1000:.1f} s"
             ) from None
         self._streams[1][1]["bridge"] = self._bridge.state
-        self._latency_s = playback.latency + self._bridge.target_frames / self._rate_hz
+        self._latency_s = playback_s + self._bridge.target_frames / self._rate_hz
+
+    def _stream_latency_s(self, stream: Any) -> float:
+        sides_s = stream.latency if isinstance(stream.latency, tuple) else [stream.latency]
+        # On JACK ports that have no latency, PortAudio's figure wraps round to a day.
+        return float(max(sum(s for s in sides_s if s < 60), self.block() / self._rate_hz))
 
     def _add_stream(self, directions: list[str], callback: Entry, live: Live) -> Any:
         def each(values: dict[str, Any]) -> Any:
@@ -121,7 +133,7 @@ class PortAudioBackend:
         stream = self._library._StreamBase(
             kind="duplex" if len(directions) == 2 else directions[0],
             samplerate=self._rate_hz,
-            blocksize=0 if self._follows_jack() else self.block(),
+            blocksize=self._audio.block or (0 if self._on_jack() else DEFAULT_BLOCK),
             device=each({side: device.number for side, device in self._devices.items()}),
             channels=each(self._widths),
             dtype="float32",
@@ -133,12 +145,13 @@ class PortAudioBackend:
         self._streams.append((stream, host))
         return stream
 
-    def _follows_jack(self) -> bool:
-        return not self._audio.block and all(device.on_jack for device in self._devices.values())
+    def _on_jack(self) -> bool:
+        return all(device.on_jack for device in self._devices.values())
 
     def block(self) -> int:
-        seen = self._live.state["block"] if self._live and self._follows_jack() else 0
-        return seen or self._audio.block or DEFAULT_BLOCK
+        if self._audio.block or not self._on_jack():
+            return self._audio.block or DEFAULT_BLOCK
+        return (self._live and self._live.state["block"]) or DEFAULT_BLOCK
 
     def calls(self) -> list[int]:
         return [host["calls"] for _, host in self._streams]
@@ -150,9 +163,11 @@ class PortAudioBackend:
         return "the device stopped"
 
     def close(self) -> None:
-        while self._streams:
-            self._streams[-1][0].close(ignore_errors=True)
-            self._streams.pop()
+        orphaned = self._on_jack() and any(not (s.active or s.stopped) for s, _ in self._streams)
+        for stream, _ in [] if orphaned else self._streams:
+            stream.close(ignore_errors=True)
+        release_portaudio(orphaned)
+        self._streams = []
 
     def status(self) -> dict[str, Any]:
         names = dict.fromkeys(repr(device.name) for device in self._devices.values())

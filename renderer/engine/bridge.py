@@ -67,7 +67,7 @@ class Bridge:
             position=ring.written + _HALF,
             ratio=1,
             # A network's jitter is large, so its loop starts out slower.
-            start_s=min(5 + 100 * margin_s, 60),
+            start_s=min(8 + 160 * margin_s, 100),
         )
 
     def read(self, count: int, now_ns: int) -> np.ndarray:
@@ -102,7 +102,7 @@ def resample(bridge: Record, count: int, now_ns: int) -> None:
         start = int(min(due, written + bridge.write_block)) - bridge.target
         if start >= bridge.position:
             bridge.position, bridge.fraction, bridge.mode = start, 0.0, _PLAYING
-            bridge.quick_s = bridge.smooth_s = bridge.smoother_s = bridge.age_s = 0.0
+            bridge.quick_s = bridge.smooth_s = bridge.smoother_s = 0.0
     if bridge.mode == _PLAYING:
         error = (
             min(due, written + bridge.target) - bridge.position - bridge.fraction - bridge.target
@@ -141,7 +141,7 @@ def _follow(bridge: Record, error_s: float, elapsed_s: float, rate_hz: float) ->
     bridge.age_s += elapsed_s
     if abs(bridge.quick_s) * rate_hz > bridge.margin / 3:  # Frames were lost: lock again.
         bridge.age_s = 0.0
-    omega = max(_SETTLED_RAD_S, 2.5 / (bridge.age_s + bridge.start_s))
+    omega = max(_SETTLED_RAD_S, 4 / (bridge.age_s + bridge.start_s))
     smoothing = min(1.0, 10 * omega * elapsed_s)
     bridge.smooth_s += (error_s - bridge.smooth_s) * smoothing
     bridge.smoother_s += (bridge.smooth_s - bridge.smoother_s) * smoothing

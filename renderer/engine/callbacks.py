@@ -15,6 +15,7 @@ from renderer.engine.memory import (
     layout,
     load_acquire,
     record_at,
+    words,
 )
 from renderer.engine.system import call, now_ns, sleep_ns
 
@@ -24,6 +25,7 @@ HOST = layout(
     "input_count output_count input_width output_width sources sinks "
     "bridge "
     "client get_buffer get_frame_time frame_time gone graph_changes "
+    "get_latency set_latency latency_range delay_frames latency_frames "
     "block stop"
 )
 host_at = record_at(HOST)
@@ -104,6 +106,33 @@ def jack_cycles_missed(host: Record, count: int) -> int:
     host.frame_time, host.block = frame_time, count
     host.calls += 1
     return max(cycles - 1, 0) if comparable else 0
+
+
+@entry("void(int32, int64)")
+def jack_latency(playback: int, address: Address) -> None:
+    """Pass a direction's latency on, with ours added.
+
+    This too is compiled: libjack cancels the thread that calls it, which must not hold the GIL.
+    """
+    host, mode = host_at(address), np.int64(playback)
+    inputs, outputs = (host.inputs, host.input_count), (host.outputs, host.output_count)
+    _, capture_frames = _latency_range(host, inputs, 0)
+    _, playback_frames = _latency_range(host, outputs, 1)
+    host.latency_frames = capture_frames + playback_frames
+    low, high = _latency_range(host, outputs if mode else inputs, mode)
+    ends, (ports, count) = words(field(host, "latency_range")), inputs if mode else outputs
+    ends[0], ends[1] = low + host.delay_frames, high + host.delay_frames
+    for index in range(count):
+        call(host.set_latency, (integers(ports)[index], mode, field(host, "latency_range")))
+
+
+@kernel
+def _latency_range(host: Record, side: tuple[Address, int], mode: int) -> tuple[int, int]:
+    ends, low, high = words(field(host, "latency_range")), 0, 0
+    for index in range(side[1]):
+        call(host.get_latency, (integers(side[0])[index], mode, field(host, "latency_range")))
+        low, high = min(low, ends[0]) if index else ends[0], max(high, ends[1])
+    return low, high
 
 
 @entry("int32(int64)")

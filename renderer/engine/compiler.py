@@ -46,8 +46,12 @@ class Entry:
     def address(self) -> int:
         return int(self.compiled.address)
 
+    @functools.cached_property
+    def _callable(self) -> Any:
+        return self.compiled.ctypes
+
     def __call__(self, *arguments: float) -> Any:
-        return self.compiled.ctypes(*arguments)
+        return self._callable(*arguments)
 
 
 def entry(signature: str) -> Callable[[Callable[..., Any]], Entry]:

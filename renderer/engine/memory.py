@@ -31,7 +31,7 @@ def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> np.ndarray
 
 
 def layout(integers: str, reals: str = "") -> np.dtype:
-    """A record of 64-bit fields. Addresses are integers; the first field may be an atomic."""
+    """A record of 64-bit fields. Addresses are integers."""
     fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals.split()]
     return np.dtype(fields, align=True)
 
@@ -44,6 +44,7 @@ class State:
 
     def __init__(self, dtype: np.dtype, **fields: Any) -> None:
         self._record = aligned(1, dtype)
+        self._fields: Any = dtype.fields
         self._kept: dict[str, Any] = {}
         self.address: Address = self._record.ctypes.data
         for name, value in fields.items():
@@ -63,10 +64,10 @@ class State:
 
     def acquire(self, name: str) -> int:
         """Read a field, and see all that its writer did before `release`."""
-        return int(_acquire(self._record[name].ctypes.data))
+        return int(_acquire(self.address + self._fields[name][1]))
 
     def release(self, name: str, value: int) -> None:
-        _release(self._record[name].ctypes.data, value)
+        _release(self.address + self._fields[name][1], value)
 
 
 def _cast_to(target: Any) -> Any:
@@ -87,6 +88,7 @@ def record_at(dtype: np.dtype) -> Any:
 
 floats = _cast_to(types.CPointer(types.float32))
 doubles = _cast_to(types.CPointer(types.float64))
+words = _cast_to(types.CPointer(types.int32))
 integers = _cast_to(types.CPointer(types.int64))
 
 
