@@ -74,7 +74,7 @@ def design_bank(
             f"orientations: a continuous bank has an order of at most "
             f"{pose_space.MAX_POSE_ORDER}, found {chosen.order}; lower --order, or choose a grid"
         )
-    if "coherent" in how.settings and "coherent" not in settings and _free_to_cohere(working, grid):
+    if "coherent" not in settings and (best or _free_to_cohere(working, grid)):
         chosen = replace(chosen, coherent=True)
     frequencies_hz = design_frequencies_hz(taps, rate_hz, how.spacing_hz)
     sizes = (whole.channels, taps, len(frequencies_hz), len(hrirs.directions))
@@ -179,7 +179,9 @@ def _needed_bytes(
     """The largest arrays that a design holds at once."""
     functions = pose_space.function_count(settings.pose_order)
     count = functions if grid is None else len(grid)
-    solved = 2.5 * functions if grid is None else min(count, POSES_PER_BATCH)
+    smooth = grid is None or (settings.coherent and count > 1)
+    solved = 2.5 * functions if smooth else min(count, POSES_PER_BATCH)
+    working = functions if smooth else count
     bank = 8.0 * count * channels * taps
     hrtf = 130.0 * bins * max(directions, 2702)
     steering = 100.0 * 2702 * channels + 64.0 * channels**2
@@ -187,8 +189,9 @@ def _needed_bytes(
         solving = 8.0 * bins * ((settings.order + 1) ** 2 * 12 + channels * 8)
         solving += 16.0 * bins * (settings.order + 1) ** 2 * channels * method.calibrates
     else:
-        solving = 16.0 * bins * channels * min(count, solved) + 2702 * 250 * solved
+        solving = 16.0 * bins * channels * min(working, solved) + 2702 * 250 * solved
     refining = 0.0
     if best or method.refines:
-        refining = 500e6 + 250e3 * bins + 16.0 * taps * channels**2 + 2e6 * channels + 2 * bank
+        trials = min(400e6, channels * (16e6 if best else 5e6)) + 250e3 * bins
+        refining = trials + channels * (2e6 + taps * (16.0 * channels + 24 * working))
     return 200e6 + 2 * bank + hrtf + steering + max(solving, refining) + 40.0 * solved * functions

@@ -7,10 +7,11 @@ up to an order L, which span the same space as the quaternion's monomials of deg
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import factorial
 
 from filters.bank import monomials
@@ -21,6 +22,7 @@ MAX_POSE_ORDER = 12
 _POSES_PER_FUNCTION = 2.5
 # A higher multiple of the yaw lets a crossfade over 5° dip by more than 0.5 dB.
 _MAX_YAW_MULTIPLE = 10
+_COARSE_DEG = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +71,8 @@ class PoseSpace:
         return _mix(self.functions(self.grid).astype(np.float32), coefficients)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """(count, 4): random poses from among those that the bank serves."""
-        if self.grid is not None:
-            return self.grid[rng.integers(len(self.grid), size=count)]
-        return random_poses(count, rng)
+        """(count, 4): random poses, over which the functions are orthonormal."""
+        return _yawed(rng.random(count)) if is_level(self.poses) else random_poses(count, rng)
 
 
 def _mix(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -133,37 +133,25 @@ def whole_sphere(order: int) -> PoseSpace:
 
 
 def smooth_grid(grid: np.ndarray, order: int) -> PoseSpace:
-    """A grid whose neighbours agree, since all take their filters from the same functions.
+    """A grid whose neighbours agree, since it samples filters that are smooth in the pose.
 
-    Yaw alone affords a Fourier series of up to twice the order. A grid with no more
-    orientations than functions is left as it is.
+    Yaw alone affords a Fourier series of up to twice the order. A grid too coarse for smoothness
+    to help is left as it is.
     """
-    if is_level(grid):
-        highest = max(order, min(2 * order, _MAX_YAW_MULTIPLE))
-        multiples = np.arange(-highest, highest + 1)
-
-        def every(quaternions: np.ndarray) -> np.ndarray:
-            angles = np.outer(2 * np.arctan2(quaternions[:, 3], quaternions[:, 0]), multiples)
-            return np.cos(angles) + np.sin(angles)
-
-        poses = _farthest_apart(grid, 4 * len(multiples))
-    else:
-        sphere = whole_sphere(order)
-        assert sphere.functions is not None
-        every, poses = sphere.functions, _farthest_apart(grid, len(sphere.poses))  # type: ignore[assignment]
-    _, strengths, axes = np.linalg.svd(every(poses), full_matrices=False)
-    kept = strengths > 1e-4 * strengths[0]
-    if kept.sum() >= len(grid):
+    chords = KDTree(np.vstack([grid, -grid])).query(grid, 2)[0][:, 1]
+    if np.degrees(4 * np.arcsin(chords.min() / 2)) > _COARSE_DEG:
         return separate(grid)
-    whiten = axes[kept].T / strengths[kept] * np.sqrt(len(poses))
-    return PoseSpace(poses, lambda q: every(q) @ whiten, grid)
+    if not is_level(grid):
+        return replace(whole_sphere(order), grid=grid, exponents=None, mixing=None)
+    highest = max(order, min(2 * order, _MAX_YAW_MULTIPLE))
+    multiples = np.arange(-highest, highest + 1)
+
+    def fourier(quaternions: np.ndarray) -> np.ndarray:
+        angles = np.outer(2 * np.arctan2(quaternions[:, 3], quaternions[:, 0]), multiples)
+        return np.cos(angles) + np.sin(angles)
+
+    return PoseSpace(_yawed(np.linspace(0, 1, 4 * len(multiples), endpoint=False)), fourier, grid)
 
 
-def _farthest_apart(grid: np.ndarray, count: int) -> np.ndarray:
-    if len(grid) <= count:
-        return grid
-    chosen, closeness = [], np.zeros(len(grid))
-    for _ in range(count):
-        chosen.append(int(closeness.argmin()))
-        closeness = np.maximum(closeness, np.abs(grid @ grid[chosen[-1]]))
-    return grid[chosen]
+def _yawed(turns: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.cos(np.pi * turns), 0 * turns, 0 * turns, np.sin(np.pi * turns)])
