@@ -121,7 +121,7 @@ class Daemon:
         self.tracker.start()
         if self._console:
             self._console.start(lambda: status(self), self.show.listeners)
-        self._state = self.keeper.state
+        self._state, self._told_block = self.keeper.state, self._block()
         if self._state == "running":
             _log.info("Ready: %s", self._describe())
         self._notifier.send("READY=1", self._status_line())
@@ -170,7 +170,9 @@ class Daemon:
             self._reload_asked = False
             self._reload()
         elif self._block() != self.show.block:
-            _log.info("The block size is now %d frames.", self._block())
+            if self._block() != self._told_block:
+                _log.info("The block size is now %d frames.", self._block())
+            self._told_block = self._block()
             self.show.change(self.show.rig, self._block())
 
     def _reload(self) -> None:

@@ -1,5 +1,6 @@
 """PortAudio's devices: listing them, and finding the one that a user means."""
 
+import ctypes
 import os
 import re
 import sys
@@ -67,6 +68,7 @@ def release_portaudio(orphaned: bool) -> None:
     if orphaned and sys.platform == "linux":
         mapped = re.findall(r"/.*libportaudio.*", Path("/proc/self/maps").read_text())
         original = next(path for path in mapped if not path.endswith("(deleted)"))
+        ctypes.CDLL(original)  # Keeps it loaded, for libjack's threads that still point into it.
         copy = Path(f"/proc/self/fd/{os.memfd_create('portaudio')}")
         copy.write_bytes(Path(original).read_bytes())
         library._lib = library._ffi.dlopen(str(copy), os.RTLD_NOW | os.RTLD_NODELETE)

@@ -14,9 +14,12 @@ from renderer.rig import Rig
 
 
 class NullBackend:
-    def __init__(self, rig: Rig) -> None:
+    """The input is silence, or else the same ``signal`` (Q, block) in every block."""
+
+    def __init__(self, rig: Rig, signal: np.ndarray | None = None) -> None:
         self._block, self._rate_hz = rig.config.audio.block or DEFAULT_BLOCK, rig.rate_hz
-        self._silence = aligned(1)
+        self._signal = aligned((rig.channels, self._block))
+        self._signal[:] = 0 if signal is None else signal
         self._thread: threading.Thread | None = None
 
     def open(self) -> None:
@@ -24,7 +27,7 @@ class NullBackend:
 
     def start(self, live: Live, delay_frames: int) -> None:
         self._host = host_state(live, [], [], block=self._block)
-        self._host["sources"] = np.full(live.channels, self._silence.ctypes.data, np.int64)
+        self._host["sources"] = np.array([row.ctypes.data for row in self._signal], np.int64)
         arguments = self._host.address, self._rate_hz
         self._thread = threading.Thread(target=self._run, args=arguments, name="audio", daemon=True)
         with raised_priority():

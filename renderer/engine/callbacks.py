@@ -170,7 +170,7 @@ def keep_time(address: Address, rate_hz: float) -> None:
         if wait_ns > 0:
             sleep_ns(wait_ns)
             continue
-        call(live.process, (host.live, host.sources, 0, 0, 0, host.block))
+        call(live.process, (host.live, host.sources, 1, 0, 0, host.block))
         blocks += 1
         host.calls += 1
         behind_ns = now_ns() - due_ns

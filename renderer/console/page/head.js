@@ -77,16 +77,14 @@ export class Head {
   draw(pose) {
     this.pose = pose;
     const path = (points) => `M${points.map((point) => project(point, pose).slice(0, 2)).join("L")}`;
-    const layer = (point) => (project(point, pose)[2] < -12 ? this.behind : this.before);
     place(this.gaze, { d: path([[50, 0, 0], [92, 0, 0]]) });
     place(this.nose, { d: `${path([[40, 9, 4], [62, 0, 2], [40, -9, 4], [40, 0, 16]])}Z` });
-    layer([60, 0, 0]).append(this.nose);
+    (project([60, 0, 0], pose)[2] < -12 ? this.behind : this.before).append(this.nose);
     const arc = Array.from({ length: 13 }, (_, n) => [0, ...turn(46, 0, 15 * n)]);
     place(this.band, { d: path(arc) });
     this.ears.forEach((ear, index) => {
       const point = [0, index ? -48 : 48, 0];
       place(ear, { transform: `translate(${project(point, pose).slice(0, 2)})` });
-      layer(point).append(ear);
     });
   }
 }

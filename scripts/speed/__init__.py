@@ -1,0 +1,1 @@
+"""The speed benchmark and the soak test. docs/performance.md has their method and results."""
