@@ -197,6 +197,7 @@ def main() -> None:
     for method in ("ema", "xma"):
         rings[method], itds_us = ring(hrirs, method)
         row(method, [rings[method].max(), *(f"{a:.0f} ({b:.0f}) µs" for a, b in itds_us.T)])
+        row(f"{method} --decoder sh", [ring(hrirs, method, decoder="sh")[0].max(), "", ""])
 
     table("Berebi et al.: errors in dB", ["horizontal ILD", "ILD off the horizon", "magnitude"])
     for method in ("bsm", "bsm-magls", "imagls"):

@@ -77,7 +77,7 @@ def _number(flag: str, name: str, unit: str, text: str) -> Any:
     "--beta", "beta", "RATIO", "emagls, emagls2: the floor on singular values. [default: 0.01]"
 )
 @_number("--snr", "snr_db", "DB", "bsm, bsm-magls, imagls: the capsules' SNR. [default: 20]")
-@_number("--ild-weight", "ild_weight", "RATIO", "imagls: the ILD error's weight. [default: 1]")
+@_number("--ild-weight", "ild_weight", "RATIO", "imagls: the ILD error's weight. [default: 1.4]")
 @click.option(
     "--covariance/--no-covariance",
     default=None,

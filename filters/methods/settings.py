@@ -39,7 +39,7 @@ class Settings:
     spread_db: float = 1.0
     max_noise_gain_db: float = 10.0
     covariance: bool = False
-    ild_weight: float = 1.0
+    ild_weight: float = 1.4
     decoder: str = "sh"
     radial: str = "soft"
     radial_limit_db: float = 20.0
