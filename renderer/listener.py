@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from filters.orientation import Pose
 from renderer.engine.outlet import Outlet
-from renderer.steering import Steering
+from renderer.engine.steering import Steering
 from renderer.tracking.centre import Centre
 
 

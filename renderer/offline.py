@@ -16,7 +16,7 @@ from filters.files.audio import Recording
 from filters.orientation import Pose
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine
-from renderer.steering import Steering
+from renderer.engine.steering import Steering
 
 _log = logging.getLogger(__name__)
 _READ_SAMPLES = 1 << 19

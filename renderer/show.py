@@ -11,10 +11,10 @@ from renderer.engine.live import Live
 from renderer.engine.outlet import Outlet
 from renderer.engine.ring import Ring
 from renderer.engine.stage import Stage
+from renderer.engine.steering import Steering
 from renderer.listener import Listener
 from renderer.realtime import raise_priority
 from renderer.rig import Rig
-from renderer.steering import Steering
 
 _SLACK_S = 5  # How long a disk or a network may stall before its reader loses sound.
 

@@ -23,7 +23,7 @@ class NullBackend:
         self._thread: threading.Thread | None = None
 
     def open(self) -> None:
-        self._run = keep_time.compiled.ctypes
+        self._run = keep_time.call
 
     def start(self, live: Live, delay_frames: int) -> None:
         self._host = host_state(live, [], [], block=self._block)

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from filters.bank import MAX_DEGREE, Bank
-from filters.orientation import Pose
+from filters.bank import Bank
 from renderer.engine import simd
-from renderer.engine.compiler import entry, kernel
+from renderer.engine.compiler import kernel
 from renderer.engine.memory import (
     Address,
     Record,
@@ -21,46 +20,37 @@ from renderer.engine.memory import (
 )
 
 _TERMS_PER_PASS = 8
-_POWERS = MAX_DEGREE + 1
 
 _BLEND = layout(
     "coefficients terms length halves "  # (terms, length), float16 if ``halves``
-    "exponents monomials mixing powers sums weights filters"
+    "exponents monomials degrees mixing powers sums weights filters"
 )
 _blend_at = record_at(_BLEND)
 
 
-class Blend:
-    """The compiled form of `Bank.filters_at`. For one thread at a time."""
-
-    def __init__(self, bank: Bank) -> None:
-        assert bank.exponents is not None
-        terms, length = len(bank.filters), bank.filters[0].size
-        halves = bank.filters.dtype == np.float16
-        coefficients = np.ascontiguousarray(bank.filters, np.float16 if halves else np.float32)
-        if length % 8:  # Whole vectors only. No designed bank needs this copy.
-            coefficients = np.pad(coefficients.reshape(terms, length), [(0, 0), (0, -length % 8)])
-        filters = aligned(coefficients[0].size)
-        self._filters = filters[:length].reshape(bank.filters.shape[1:])
-        self._state = State(
-            _BLEND,
-            coefficients=coefficients,
-            terms=terms,
-            length=len(filters),
-            halves=halves,
-            exponents=np.ascontiguousarray(bank.exponents, np.int64),
-            monomials=len(bank.exponents),
-            mixing=None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32),
-            powers=aligned((4, _POWERS), np.float64),
-            sums=aligned(terms, np.float64),
-            weights=aligned(terms + _TERMS_PER_PASS),
-            filters=filters,
-        )
-
-    def filters_at(self, pose: Pose) -> np.ndarray:
-        """(2, Q, taps), which the next call overwrites."""
-        _blend(self._state.address, *pose)
-        return self._filters
+def blend_state(bank: Bank) -> State:
+    """What `blend_filters` needs. It shares the bank's memory."""
+    assert bank.exponents is not None
+    terms, length, degrees = len(bank.filters), bank.filters[0].size, bank.exponents.max() + 1
+    halves = bank.filters.dtype == np.float16
+    coefficients = np.ascontiguousarray(bank.filters, np.float16 if halves else np.float32)
+    if length % 8:  # Whole vectors only.
+        coefficients = np.pad(coefficients.reshape(terms, length), [(0, 0), (0, -length % 8)])
+    return State(
+        _BLEND,
+        coefficients=coefficients,
+        terms=terms,
+        length=coefficients[0].size,
+        halves=halves,
+        exponents=np.ascontiguousarray(bank.exponents, np.int64),
+        monomials=len(bank.exponents),
+        degrees=degrees,
+        mixing=None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32),
+        powers=aligned((4, degrees), np.float64),
+        sums=aligned(terms, np.float64),
+        weights=aligned(terms + _TERMS_PER_PASS),
+        filters=aligned(coefficients[0].size),
+    )
 
 
 @kernel
@@ -68,15 +58,15 @@ def _weigh(blend: Record, quaternion: tuple[float, float, float, float]) -> None
     powers, sums, exponents = doubles(blend.powers), doubles(blend.sums), integers(blend.exponents)
     for axis in range(4):
         power = 1.0
-        for degree in range(_POWERS):
-            powers[axis * _POWERS + degree] = power
+        for degree in range(blend.degrees):
+            powers[axis * blend.degrees + degree] = power
             power *= quaternion[axis]
     for term in range(blend.terms):
         sums[term] = 0
     for index in range(blend.monomials):
         monomial = 1.0
         for axis in range(4):
-            monomial *= powers[axis * _POWERS + exponents[4 * index + axis]]
+            monomial *= powers[axis * blend.degrees + exponents[4 * index + axis]]
         if blend.mixing:
             row = floats(blend.mixing + 4 * index * blend.terms)
             for term in range(blend.terms):
@@ -115,10 +105,11 @@ def _summing(load: Any, item_bytes: int) -> Any:
 _add_halves, _add_floats = _summing(simd.load_halves, 2), _summing(simd.load, 4)
 
 
-@entry("void(int64, float64, float64, float64, float64)")
-def _blend(address: Address, w: float, x: float, y: float, z: float) -> None:
+@kernel
+def blend_filters(address: Address, quaternion: tuple[float, float, float, float]) -> Address:
+    """The compiled form of `Bank.filters_at`: (2, Q, taps), which the next call overwrites."""
     blend = _blend_at(address)
-    _weigh(blend, (w, x, y, z))
+    _weigh(blend, quaternion)
     filters = floats(blend.filters)
     for n in range(blend.length):
         filters[n] = 0
@@ -127,3 +118,4 @@ def _blend(address: Address, w: float, x: float, y: float, z: float) -> None:
             _add_halves(blend, first)
         else:
             _add_floats(blend, first)
+    return blend.filters

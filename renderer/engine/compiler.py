@@ -1,89 +1,77 @@
-"""How engine code is compiled, and where the machine code is kept between starts."""
+"""Marking code as compiled, without loading the compiler.
 
+numba takes more memory and start-up time than all the rest of the daemon. So it runs once, in a
+process of its own (`codegen.build`), and every start loads the machine code that it left.
+"""
+
+import ctypes
 import functools
-import hashlib
-import logging
-import os
-import threading
+import re
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
+from importlib import import_module
 from typing import Any
 
-import numba
-import platformdirs
-from numba.core import event
+from renderer.engine.machine_code import address_of
 
-# Without numba's runtime, code that would allocate does not compile; with NumPy's error model,
-# nothing raises.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_lock = threading.Lock()
+_C_TYPES = {
+    "void": None,
+    "int32": ctypes.c_int32,
+    "uint32": ctypes.c_uint32,
+    "int64": ctypes.c_int64,
+    "uint64": ctypes.c_uint64,
+    "float64": ctypes.c_double,
+}
+
+
+class Deferred:
+    """Stands for a numba function, which ``make`` returns once numba asks what this is."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self._make = make
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        self._function = self._make()  # numba's type does not keep it alive.
+        return _codegen("build").type_of(self._function)
+
+
+def _codegen(module: str) -> Any:
+    return import_module(f"renderer.engine.codegen.{module}")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return Deferred(lambda: _codegen("build").jit(function))
+
+
+def operations(module: str, names: str) -> list[Any]:
+    """Intrinsics from a module of `renderer.engine.codegen`."""
+
+    def find(name: str) -> Any:
+        return getattr(_codegen(module), name)
+
+    return [Deferred(functools.partial(find, name)) for name in names.split()]
 
 
 class Entry:
-    """A C function, compiled on first use. Calling it from Python releases the GIL."""
+    """A C function. Calling it from Python releases the GIL."""
 
     def __init__(self, signature: str, function: Callable[..., Any]) -> None:
-        self._signature = signature
-        self._function = function
-
-    @functools.cached_property
-    def compiled(self) -> Any:
-        with _lock, event.install_listener("numba:compile", _notice()):
-            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
-            try:
-                cache = bool(numba.config.CACHE_DIR)
-                return numba.cfunc(self._signature, cache=cache, **_OPTIONS)(self._function)
-            finally:
-                numba.config.CACHE_DIR = before
+        self.signature, self.function = signature, function
+        self.symbol = f"{function.__module__}.{function.__name__}".replace(".", "_")
 
     @property
     def address(self) -> int:
-        return int(self.compiled.address)
+        return address_of(self.symbol)
 
     @functools.cached_property
-    def _callable(self) -> Any:
-        return self.compiled.ctypes
+    def call(self) -> Any:
+        kinds: list[Any] = [_C_TYPES[name] for name in re.findall(r"\w+", self.signature)]
+        return ctypes.CFUNCTYPE(*kinds)(self.address)
 
     def __call__(self, *arguments: float) -> Any:
-        return self._callable(*arguments)
+        return self.call(*arguments)
 
 
 def entry(signature: str) -> Callable[[Callable[..., Any]], Entry]:
     return functools.partial(Entry, signature)
-
-
-@functools.cache
-def _cache_folder() -> str:
-    """A folder named after all of the engine's source: numba itself watches only one file."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("binaurald")
-    folder = Path(root, f"engine-{digest.hexdigest()[:16]}")
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    if os.access(folder, os.W_OK):
-        return str(folder)
-    logging.getLogger(__name__).warning("Cannot write to %s, so every start will compile.", root)
-    return ""
-
-
-class _Notice(event.Listener):
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            logging.getLogger(__name__).info("First start: compiling the engine for this machine.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-_notice = functools.cache(_Notice)

@@ -78,7 +78,7 @@ class Convolver:
         self.state["wake"] = aligned(64, np.uint8)
         ctypes.CDLL(None).sem_init(ctypes.c_void_p(self.state["wake"]), 0, 0)
         self.state["threads"] = 2
-        run = _help.compiled.ctypes
+        run = _help.call
 
         def help_out() -> None:
             prepare_thread()

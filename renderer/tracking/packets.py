@@ -1,5 +1,6 @@
 """From a UDP packet to its messages: OSC, or opentrack's six doubles."""
 
+import functools
 import re
 import struct
 from typing import Any
@@ -56,6 +57,24 @@ def _read_message(packet: bytes) -> Message:
     match = _MESSAGE.match(packet)
     if not match:
         raise Rejected("malformed" if packet.startswith(b"/") else "not OSC")
+    if (plain := _plain_numbers(match[0])) and len(packet) == plain[1].size:
+        return plain[0], list(plain[1].unpack(packet))
+    return _parse(packet, match)
+
+
+@functools.lru_cache(1024)
+def _plain_numbers(header: bytes) -> tuple[str, struct.Struct] | None:
+    """The address and the layout of a message of numbers. A tracker repeats it for ever."""
+    tags = header.rpartition(b",")[2].rstrip(b"\0")
+    if not re.fullmatch(rb"[ifd]+", tags) or len(header) > 256:
+        return None
+    values = struct.Struct(f">{len(header) + 3 & ~3}x{tags.decode()}")
+    blank = header.ljust(values.size, b"\0")
+    address, zeros = _parse(blank, _MESSAGE.match(blank))
+    return (address, values) if len(zeros) == len(tags) else None
+
+
+def _parse(packet: bytes, match: Any) -> Message:
     # python-osc fills up a value that was cut short, which would make a pose of it.
     needed = (match.end() + 3 & ~3) + sum([_FIXED_BYTES.get(tag, 0) for tag in match[1] or b""])
     if len(packet) < needed or len(packet) % 4:

@@ -15,7 +15,8 @@ _SCIPY = """
 import sys, time, soundfile
 from scipy.signal import oaconvolve
 from filters import open_bank
-filters, microphones = open_bank(sys.argv[1]).filters[0], soundfile.read(sys.argv[2], dtype="float32")[0]
+filters = open_bank(sys.argv[1]).filters[0]
+microphones = soundfile.read(sys.argv[2], dtype="float32")[0]
 start_s = time.monotonic()
 ears = oaconvolve(microphones.T[None], filters, axes=-1).sum(axis=1)
 print(time.monotonic() - start_s)

@@ -9,17 +9,17 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+import numba
 from pythonosc.dispatcher import Dispatcher
 from pythonosc.osc_server import BlockingOSCUDPServer
 
 from renderer.audio.jack import JackBackend
 from renderer.config import Audio, Config, Jack
-from renderer.engine.compiler import entry
 from renderer.rig import load_rig
 from renderer.show import Show
 
 
-@entry("int64(int64, int64, int64, int64, int64, int64)")
+@numba.cfunc("int64(int64, int64, int64, int64, int64, int64)")
 def _nothing(
     live: int, sources: int, stride: int, sinks: int, sink_stride: int, frames: int
 ) -> int:

@@ -113,9 +113,10 @@ def test_another_site_in_the_same_browser_cannot_drive_it(page, start, playing):
         outcomes = page.evaluate(
             """async url => {
                 const post = {method: "POST", body: '{"mute": true}'};
+                const headers = {"Content-Type": "application/json"};
                 const tries = [
                     fetch(url + "control", {...post, mode: "no-cors"}),
-                    fetch(url + "control", {...post, headers: {"Content-Type": "application/json"}}),
+                    fetch(url + "control", {...post, headers}),
                     fetch(url + "status"),
                 ];
                 return (await Promise.allSettled(tries)).map(each => each.value?.type ?? "refused");

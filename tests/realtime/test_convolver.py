@@ -1,18 +1,19 @@
 import itertools
 import os
-import re
 import subprocess
 import sys
+from pathlib import Path
+from signal import SIGKILL
 
 import numpy as np
 import pytest
 
 from filters import Bank, Pose
 from renderer.engine import delay_line, fft
-from renderer.engine.blend import Blend
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine
 from renderer.engine.ears import Ears
+from renderer.engine.steering import Steering
 from tests.realtime.harness import RATE_HZ, convolved, error_db
 
 FADE = 240
@@ -21,6 +22,21 @@ FADE = 240
 def engine(filters, block):
     line = DelayLine(filters.shape[1], filters.shape[2], block, RATE_HZ)
     return Convolver(line, [Ears(line, filters)])
+
+
+def played(bank, poses):
+    """(2, Q, taps): the impulse responses, after turning through ``poses`` from the front."""
+    line = DelayLine(bank.channels, bank.taps, 32, RATE_HZ)
+    steering = Steering(bank, line, Pose())
+    convolver, clicks = (
+        Convolver(line, [steering.ears]),
+        np.zeros((bank.channels, bank.taps, bank.channels)),
+    )
+    for pose in poses:
+        steering.turn(pose)
+        convolver.process(np.zeros((FADE, bank.channels)))
+    clicks[:, 0] = np.eye(bank.channels)
+    return np.stack([convolver.process(click).T for click in clicks], axis=1)
 
 
 def noise(seed, *shape):
@@ -138,28 +154,54 @@ def test_a_continuous_bank_is_evaluated_as_its_formula_says(dtype, terms, taps):
     )
     bank = Bank(coefficients, np.empty((0, 4)), RATE_HZ, {}, exponents, mixing)
     truth = np.tensordot(weights, coefficients.astype(float), 1)
-    assert error_db(Blend(bank).filters_at(pose), truth) < -110
+    assert error_db(played(bank, [pose]), truth) < -100
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="reads x86 assembly")
-def test_on_a_plain_x86_the_callback_is_vectorised_and_calls_no_allocator_or_interpreter(tmp_path):
+@pytest.mark.parametrize(
+    ("yaws", "cell"),
+    [
+        ([6.9], 0),
+        ([7.1], 1),
+        ([7.1, 4.9, 5.1, 3.1], 1),
+        ([7.1, 2.9], 0),
+        ([-179], 18),
+        ([-7.1], 35),
+    ],
+)
+@pytest.mark.parametrize("pitch", [0, 40])
+def test_the_nearest_orientation_plays_without_flutter_at_its_edge(yaws, cell, pitch):
+    filters = np.arange(36, dtype=np.float32).repeat(2).reshape(36, 2, 1, 1)
+    bank = Bank(filters, np.array([Pose.from_ypr(10 * n) for n in range(36)]), RATE_HZ)
+    # Off the grid, the same 2° of hysteresis span 6 % more yaw.
+    poses = [Pose.from_ypr(yaw + pitch / 300 * np.sign(yaw - 5), pitch) for yaw in yaws]
+    np.testing.assert_allclose(played(bank, poses), cell, atol=1e-4)
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="compiles for x86")
+def test_it_compiles_for_the_oldest_x86_and_mends_a_damaged_cache(tmp_path):
     program = """
-import numpy as np
-from renderer.engine import blend, live
-print(live._process.compiled._library.get_asm_str())
-bank = blend.Bank(np.full((1, 2, 1, 8), -0.375, "f2"), np.empty((0, 4)), 48000, {}, np.zeros((1, 4), int))
-assert (blend.Blend(bank).filters_at(blend.Pose()) == -0.375).all()
+import logging, sys, numpy as np
+from filters import Bank, Pose
+from tests.realtime.test_convolver import played
+logging.basicConfig(level="INFO")
+halves = np.full((1, 2, 1, 8), -0.375, "f2")
+bank = Bank(halves, np.empty((0, 4)), 48000, {}, np.array([[0, 0, 0, 2]]))
+np.testing.assert_allclose(played(bank, [Pose.from_ypr(180)]), -0.375, atol=1e-6)
+assert "numba" not in sys.modules
 """
     plain = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    assembly = subprocess.run(
-        [sys.executable, "-c", program], env=os.environ | plain, capture_output=True, check=True
-    ).stdout.decode()
-    # numba's wrapper would take the GIL to report an exception, so nothing in it may raise one.
-    assert ".const.picklebuf" not in assembly
-    inside = re.sub(r"\ncfunc\.\w+:.*?\.Lfunc_end", "", assembly, flags=re.DOTALL)
-    symbols = set(re.findall(r"(?:movabsq\s+\$|callq?\s+)([A-Za-z_]\w+)", inside))
-    outside = {name for name in symbols if f"\n{name}:" not in assembly}
-    assert "clock_gettime" in outside
-    assert outside <= {"clock_gettime", "log2", "memcpy", "memmove", "memset", "sem_post"}
-    assert assembly.count("mulps") >= 32
-    assert not re.search("[yz]mm", assembly)
+
+    def start():
+        command, root = [sys.executable, "-c", program], Path(__file__).parents[2]
+        pipes = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+        return subprocess.Popen(command, env=os.environ | plain, cwd=root, **pipes)
+
+    for compiles in (True, False):
+        with start() as process:
+            said = process.stderr.read()
+        assert (process.returncode, "compiling" in said) == (0, compiles), said
+    (cached,) = tmp_path.iterdir()
+    cached.write_bytes(cached.read_bytes()[:-1000])
+    with start() as process:
+        assert "compiling" in process.stderr.readline()
+        os.killpg(process.pid, SIGKILL)

@@ -29,14 +29,14 @@ def patched(tmp_path, bank):
     return path
 
 
-@pytest.mark.parametrize("clocks", ["one", "two"])
-def test_portaudio_with_32_inputs_follows_oscsend(need, jackd, probe, start, tmp_path, clocks):
+@pytest.mark.parametrize("shared", ["true", "false"])
+def test_portaudio_with_32_inputs_follows_oscsend(need, jackd, probe, start, tmp_path, shared):
     jackd.start()
     ears = probe(tone(1, 32) * (np.arange(32) % 2 * 2).astype(np.float32))
     pan_bank(tmp_path / "wide.bank", 32)
     (tmp_path / "show.toml").write_text(
-        'bank = "wide.bank"\n[tracker]\nport = 0\n[console]\nport = 0\n[audio]\ninput_device = "sou"'
-        f'\noutput_device = "sink"\nshared_clock = {str(clocks == "one").lower()}\n'
+        'bank = "wide.bank"\n[tracker]\nport = 0\n[console]\nport = 0\n[audio]\n'
+        f'input_device = "sou"\noutput_device = "sink"\nshared_clock = {shared}\n'
         "bridge_margin_ms = 60"
     )
     daemon = start("--config", tmp_path / "show.toml", env=jackd.environment)
@@ -45,7 +45,7 @@ def test_portaudio_with_32_inputs_follows_oscsend(need, jackd, probe, start, tmp
         jackd.tool(need("oscsend"), "127.0.0.1", daemon.port, "/binaurald/ypr", "fff", yaw, 0, 0)
         ears.wait_for_peaks(*peaks)
     until(lambda: clicks(ears.listen(0.5)) < 1e-4, "an unbroken tone")
-    assert ("bridge" in daemon.status()["audio"]) == (clocks == "two")
+    assert ("bridge" in daemon.status()["audio"]) == (shared == "false")
     daemon.stop()
 
 

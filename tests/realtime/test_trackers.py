@@ -1,5 +1,6 @@
 """What goes on the wire, against the poses that each product's own documents give."""
 
+# ruff: noqa: E501 (one sender to a line)
 import contextlib
 import socket
 import struct

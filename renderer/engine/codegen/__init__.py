@@ -1,0 +1,1 @@
+"""What only the compiling process loads: numba, and our operations in LLVM IR."""
