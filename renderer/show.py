@@ -65,7 +65,7 @@ class Show:
         before, swapping = self.live.stage, self.live.swapping()
         if self.live.stage is not before:
             for listener in self.listeners:
-                listener.forget_old_ears()
+                listener.head.forget_old_ears()
         return swapping
 
     def _build(self, rig: Rig, block: int) -> Stage:
@@ -81,7 +81,7 @@ class Show:
         if convolver.needs_second_core:
             convolver.start_helper(raise_priority)
         for listener, steering in zip(self.listeners, steerings, strict=True):
-            listener.steer(steering)
+            listener.head.steer(steering)
         return stage
 
 

@@ -13,6 +13,7 @@ from renderer.audio.jack_patch import Patch
 from renderer.engine import callbacks
 from renderer.engine.live import Live
 from renderer.engine.memory import State
+from renderer.engine.system import c_address
 from renderer.rig import Rig
 
 
@@ -74,10 +75,10 @@ class JackBackend:
             self._outputs,
             client=client,
             delay_frames=delay_frames,
-            get_latency=libjack.address_of(jack.jack_port_get_latency_range),
-            set_latency=libjack.address_of(jack.jack_port_set_latency_range),
-            get_buffer=libjack.address_of(jack.jack_port_get_buffer),
-            get_frame_time=libjack.address_of(jack.jack_last_frame_time),
+            get_latency=c_address(jack.jack_port_get_latency_range),
+            set_latency=c_address(jack.jack_port_set_latency_range),
+            get_buffer=c_address(jack.jack_port_get_buffer),
+            get_frame_time=c_address(jack.jack_last_frame_time),
         )
         data = self._host.address
         jack.jack_set_process_callback(client, callbacks.jack_render.address, data)

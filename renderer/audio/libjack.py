@@ -59,10 +59,6 @@ def libjack() -> ctypes.CDLL:
     return library
 
 
-def address_of(function: Any) -> int:
-    return ctypes.cast(function, c_void_p).value or 0
-
-
 def take_names(names: Any) -> list[bytes]:
     """Copy and free a NULL-terminated list that libjack returned."""
     copied: list[bytes] = []

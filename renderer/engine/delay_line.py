@@ -15,6 +15,7 @@ from renderer.engine.compiler import kernel
 from renderer.engine.fft import plan_fft, transform
 from renderer.engine.memory import (
     Address,
+    Arena,
     Record,
     State,
     aligned,
@@ -62,6 +63,7 @@ class DelayLine:
         padded_gains = aligned(2 * pairs)
         padded_gains[:channels] = 1 if gains is None else gains
         self.meters = aligned((4, channels), np.float64)
+        self.arena = Arena()
         self.state = State(
             _LINE,
             channels=channels,
@@ -72,9 +74,9 @@ class DelayLine:
             partitions=self.partitions,
             fft=plan_fft(size),
             gains=padded_gains,
-            windows=aligned((pairs, self.row_floats)),
-            spectra=aligned((pairs * self.partitions, self.row_floats)),
-            tallies=aligned((pairs, 3, 8)),
+            windows=self.arena.take(pairs, self.row_floats),
+            spectra=self.arena.take(pairs * self.partitions, self.row_floats),
+            tallies=self.arena.take(pairs, 3, 8),
             meter_frames=round(_METER_PERIOD_S * rate_hz),
             meters=self.meters,
         )

@@ -64,8 +64,8 @@ class Ears:
             raise ValueError(f"the delay line is too short for {taps} taps")
         self._shape = (2, line.channels, taps)
         self.fade_frames = round(FADE_S * line.rate_hz)
-        self.output = aligned((2, MAX_FRAMES))
-        slots = aligned((4, line.groups * partitions * PAIRS_PER_GROUP * 2 * line.row_floats))
+        self.output = line.arena.take(2, MAX_FRAMES)
+        slots = line.arena.take(4, line.groups * partitions * PAIRS_PER_GROUP * 2 * line.row_floats)
         self.slot_bytes = slots[0].nbytes
         self.state = State(
             _EARS,
@@ -77,14 +77,14 @@ class Ears:
             filling=0,
             mailbox=1,
             leaving=2,
-            padded=aligned(line.row_floats),
+            padded=line.arena.take(line.row_floats),
             asked_ns=aligned(4, np.int64),
             latency=(latency or Histogram()).counts,
             curve=fade_curve(self.fade_frames),
             fade_frames=self.fade_frames,
             faded=self.fade_frames,
-            sums=aligned((8, line.row_floats)),
-            signal=aligned(line.row_floats),
+            sums=line.arena.take(8, line.row_floats),
+            signal=line.arena.take(line.row_floats),
             output=self.output,
         )
         self.post(filters)

@@ -11,7 +11,7 @@ import numpy as np
 
 from renderer.engine.compiler import entry, kernel
 from renderer.engine.memory import Address, State, aligned, floats, integers, layout, record_at
-from renderer.engine.system import call
+from renderer.engine.system import c_address, call
 
 _FFT = layout("execute plan")
 _fft_at = record_at(_FFT)
@@ -42,7 +42,7 @@ def plan_fft(size: int) -> State:
         plan = fftw.fftwf_plan_dft_1d(
             size, source.ctypes.data, target.ctypes.data, _FORWARD, _ESTIMATE | _NO_BUFFERING
         )
-    execute = ctypes.cast(fftw.fftwf_execute_dft, ctypes.c_void_p).value
+    execute = c_address(fftw.fftwf_execute_dft)
     return State(_FFT, execute=execute, plan=plan) if plan else plan_radix_2(size)
 
 

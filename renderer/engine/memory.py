@@ -4,6 +4,8 @@ Compiled code sees one address, and finds everything else through the records be
 """
 
 import math
+import mmap
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +18,7 @@ Record = Any
 """Inside compiled code, the fields of a `State`."""
 
 _LINE_BYTES = 64
+_HUGE_PAGE_BYTES = 2 << 20
 
 
 def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> np.ndarray:
@@ -24,6 +27,33 @@ def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> np.ndarray
     raw = np.full(size + _LINE_BYTES, 0, np.uint8)
     start = -raw.ctypes.data % _LINE_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Arena:
+    """Floats that lie together in huge pages, where the system grants those.
+
+    Between two blocks the processor forgets where its pages are, and finding hundreds of small
+    ones again costs as much as the arithmetic.
+    """
+
+    def __init__(self) -> None:
+        self._rest = np.empty(0, np.float32)
+
+    def take(self, *shape: int) -> np.ndarray:
+        """As `aligned`."""
+        size = math.prod(shape)
+        if size > len(self._rest):
+            pages = -(-4 * size // _HUGE_PAGE_BYTES)
+            region = mmap.mmap(-1, (pages + 1) * _HUGE_PAGE_BYTES, mmap.MAP_PRIVATE)
+            with suppress(AttributeError, OSError):
+                region.madvise(mmap.MADV_HUGEPAGE)
+            whole = np.frombuffer(region, np.float32)
+            self._rest = whole[-whole.ctypes.data % _HUGE_PAGE_BYTES // 4 :][
+                : pages * _HUGE_PAGE_BYTES // 4
+            ]
+        taken, self._rest = self._rest[:size], self._rest[size + -size % (_LINE_BYTES // 4) :]
+        taken[:] = 0
+        return taken.reshape(shape)
 
 
 def layout(integers: str, reals: str = "") -> np.dtype:

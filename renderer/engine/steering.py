@@ -13,10 +13,12 @@ from renderer.engine.ears import Ears, ears_at, post_filters
 from renderer.engine.histogram import Histogram
 from renderer.engine.memory import Address, Record, State, doubles, layout, record_at
 
+Quaternion = tuple[float, float, float, float]
+
 _MAX_HYSTERESIS_RAD = math.radians(2)
 
-_STEERING = layout("ears blend filters filter_bytes orientations count held")
-_steering_at = record_at(_STEERING)
+_STEERING = layout("ears blend filters filter_bytes orientations count held", "w x y z")
+steering_at = record_at(_STEERING)
 
 
 class Steering:
@@ -25,42 +27,47 @@ class Steering:
     def __init__(
         self, bank: Bank, line: DelayLine, pose: Pose, latency: Histogram | None = None
     ) -> None:
-        self.ears, self._pose = Ears(line, bank.filters_at(pose), latency), pose
-        self._state = State(_STEERING, ears=self.ears.state)
+        self.ears = Ears(line, bank.filters_at(pose), latency)
+        self.state = State(_STEERING, ears=self.ears.state, **pose._asdict())
         if bank.continuous:
-            self._state["blend"] = blend_state(bank)
+            self.state["blend"] = blend_state(bank)
         else:
-            self._state["filters"] = np.ascontiguousarray(bank.filters, np.float32)
-            self._state["filter_bytes"] = 4 * bank.filters[0].size
-            self._state["orientations"] = np.ascontiguousarray(bank.orientations, np.float64)
-            self._state["count"] = len(bank.orientations)
-            self._state["held"] = np.abs(bank.orientations @ pose).argmax()
+            self.state["filters"] = np.ascontiguousarray(bank.filters, np.float32)
+            self.state["filter_bytes"] = 4 * bank.filters[0].size
+            self.state["orientations"] = np.ascontiguousarray(bank.orientations, np.float64)
+            self.state["count"] = len(bank.orientations)
+            self.state["held"] = np.abs(bank.orientations @ pose).argmax()
 
     def turn(self, pose: Pose, asked_ns: int = 0) -> None:
-        if pose != self._pose:
-            self._pose = pose
-            _turn.call(self._state.address, asked_ns, *pose)
+        _turn.call(self.state.address, asked_ns, *pose)
 
 
 @entry("void(int64, int64, float64, float64, float64, float64)")
 def _turn(address: Address, asked_ns: int, w: float, x: float, y: float, z: float) -> None:
-    steering = _steering_at(address)
+    turn(steering_at(address), (w, x, y, z), asked_ns)
+
+
+@kernel
+def turn(steering: Record, pose: Quaternion, asked_ns: int) -> None:
+    if pose == (steering.w, steering.x, steering.y, steering.z):
+        return
+    steering.w, steering.x, steering.y, steering.z = pose
     if steering.blend:
-        post_filters(ears_at(steering.ears), blend_filters(steering.blend, (w, x, y, z)), asked_ns)
-    elif _leave_cell(steering, (w, x, y, z)):
+        post_filters(ears_at(steering.ears), blend_filters(steering.blend, pose), asked_ns)
+    elif _leave_cell(steering, pose):
         filters = steering.filters + steering.held * steering.filter_bytes
         post_filters(ears_at(steering.ears), filters, asked_ns)
 
 
 @kernel
-def _closeness(steering: Record, index: int, q: tuple[float, float, float, float]) -> float:
+def _closeness(steering: Record, index: int, q: Quaternion) -> float:
     """|p·q|: the cosine of half the angle between two poses."""
     p = doubles(steering.orientations + 32 * index)
     return abs(p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3])
 
 
 @kernel
-def _leave_cell(steering: Record, pose: tuple[float, float, float, float]) -> bool:
+def _leave_cell(steering: Record, pose: Quaternion) -> bool:
     """Hold the nearest orientation, once the head is past the old one's edge by a quarter of the
     grid's step, at most 2°. A tracker's jitter on an edge then does not flip between two filters.
     """

@@ -10,8 +10,8 @@ class Centre:
     """
 
     def __init__(self, ahead: Pose) -> None:
-        self._unturn = Pose.from_ypr(-ahead.ypr_deg()[0])
-        self._untilt = self._unturn.then(ahead).inverse()
+        self.unturn = Pose.from_ypr(-ahead.ypr_deg()[0])
+        self.untilt = self.unturn.then(ahead).inverse()
 
     def head(self, sensor: Pose) -> Pose:
-        return self._unturn.then(sensor).then(self._untilt)
+        return self.unturn.then(sensor).then(self.untilt)

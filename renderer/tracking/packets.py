@@ -13,7 +13,10 @@ OPENTRACK = "opentrack"
 
 _BUNDLE = b"#bundle\0"
 _MAX_DEPTH = 8
-_MESSAGE = re.compile(rb"/[^\0]*\0{1,4}(?:,([ifdhsbTFNtrm]*)\0|\Z)")
+# An address, padded to whole words, and then its type tags if there are any.
+_HEADER = re.compile(
+    rb"(?=/)(?:[^\0]{4})*(?:\0{4}|[^\0]\0{3}|[^\0]{2}\0{2}|[^\0]{3}\0)(?:,([ifdhsbTFNtrm]*)\0|\Z)"
+)
 _FIXED_BYTES = dict(zip(b"ifdhtrm", (4, 4, 8, 8, 8, 4, 4), strict=True))
 _OPENTRACK = struct.Struct("<6d")
 
@@ -54,31 +57,29 @@ def _read_osc(packet: bytes, depth: int) -> list[Message]:
 
 
 def _read_message(packet: bytes) -> Message:
-    match = _MESSAGE.match(packet)
-    if not match:
+    header = _HEADER.match(packet)
+    if not header:
         raise Rejected("malformed" if packet.startswith(b"/") else "not OSC")
-    if (plain := _plain_numbers(match[0])) and len(packet) == plain[1].size:
+    tags = header[1] or b""
+    if (plain := _plain_numbers(header[0], tags)) and len(packet) == plain[1].size:
         return plain[0], list(plain[1].unpack(packet))
-    return _parse(packet, match)
-
-
-@functools.lru_cache(1024)
-def _plain_numbers(header: bytes) -> tuple[str, struct.Struct] | None:
-    """The address and the layout of a message of numbers. A tracker repeats it for ever."""
-    tags = header.rpartition(b",")[2].rstrip(b"\0")
-    if not re.fullmatch(rb"[ifd]+", tags) or len(header) > 256:
-        return None
-    values = struct.Struct(f">{len(header) + 3 & ~3}x{tags.decode()}")
-    blank = header.ljust(values.size, b"\0")
-    address, zeros = _parse(blank, _MESSAGE.match(blank))
-    return (address, values) if len(zeros) == len(tags) else None
-
-
-def _parse(packet: bytes, match: Any) -> Message:
     # python-osc fills up a value that was cut short, which would make a pose of it.
-    needed = (match.end() + 3 & ~3) + sum([_FIXED_BYTES.get(tag, 0) for tag in match[1] or b""])
+    needed = (header.end() + 3 & ~3) + sum(_FIXED_BYTES.get(tag, 0) for tag in tags)
     if len(packet) < needed or len(packet) % 4:
         raise Rejected("malformed")
+    return _parse(packet)
+
+
+@functools.lru_cache(512)
+def _plain_numbers(header: bytes, tags: bytes) -> tuple[str, struct.Struct] | None:
+    """The address and the layout of a message of numbers, which a tracker repeats for ever."""
+    if not tags or tags.strip(b"ifd"):
+        return None
+    values = struct.Struct(f">{len(header) + 3 & ~3}x{tags.decode()}")
+    return _parse(header.ljust(values.size, b"\0"))[0], values
+
+
+def _parse(packet: bytes) -> Message:
     try:
         message = OscMessage(packet)
     except (ParseError, ValueError, OverflowError):

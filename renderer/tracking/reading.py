@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from filters.errors import InputError
 from filters.orientation import Pose
 from renderer.config import Mapping
@@ -74,6 +76,16 @@ class Reading:
         for place, index, factor in self._fields:
             held[index] = self._scaled(values[place], factor)
         return self._pose(held)
+
+    def as_route(self) -> dict[str, Any]:
+        """What `Shortcut` needs in order to do as `read` does."""
+        return {
+            "fields": np.array(self._fields, float),
+            "field_count": len(self._fields),
+            "axes": None if self._quaternion else np.array(["ypr".index(a) for a in self._order]),
+            "zero": self._zero,
+            "limit": _MAX_ANGLE_DEG,
+        }
 
     def read_one(self, which: int, values: Sequence[Any], now_ns: int) -> Pose | None:
         """Take one component. A pose comes once the set is whole, or when the next one starts."""

@@ -12,6 +12,9 @@ from renderer.tracking.reading import Reading, number
 
 _PREFIX = "/binaurald/listener/"
 
+Plain = tuple[Listener, Reading] | None
+"""If a message was a whole pose for one listener: whose, and how it was read."""
+
 
 class Router:
     """Poses gather until `steer`, so that a backlog costs one set of filters for each listener."""
@@ -23,7 +26,7 @@ class Router:
         self._newest: dict[int, tuple[Pose, int]] = {}
         self._half_updated: dict[Reading, int] = {}
 
-    def take(self, address: str, values: list[Any], owner: int | None, arrived_ns: int) -> None:
+    def take(self, address: str, values: list[Any], owner: int | None, arrived_ns: int) -> Plain:
         """``owner`` is the listener whose own port the message came to, if any."""
         address = address.lower()
         if not address.startswith(_PREFIX):
@@ -34,16 +37,17 @@ class Router:
         if chosen[0] not in everyone:
             raise Rejected("unknown listener")
         own = rest in ("ypr", "quat", "recenter", "gain", "mute")
-        for index in chosen:
-            self._take(index, f"/binaurald/{rest}" if own else f"/{rest}", values, arrived_ns)
+        address = f"/binaurald/{rest}" if own else f"/{rest}"
+        taken = [self._take(index, address, values, arrived_ns) for index in chosen]
+        return taken[0] if len(taken) == 1 else None
 
-    def _take(self, index: int, address: str, values: list[Any], arrived_ns: int) -> None:
+    def _take(self, index: int, address: str, values: list[Any], arrived_ns: int) -> Plain:
         listener = self._listeners[index]
         if found := self._dialects[index].find(address):
             reading, which = found
             if which is None:
                 self._newest[index] = reading.read(values), arrived_ns
-                return
+                return listener, reading
             if pose := reading.read_one(which, values, arrived_ns):
                 self._newest[index] = pose, arrived_ns
             self._half_updated[reading] = index
@@ -61,6 +65,7 @@ class Router:
             raise Rejected("gain too high")
         else:
             listener.set_level(gain_db=max(float(values[0]), config.GAIN_RANGE_DB[0]))
+        return None
 
     def steer(self, now_ns: int) -> int | None:
         """Turn each listener to their newest pose. Returns when to call again, if at all."""

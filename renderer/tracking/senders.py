@@ -2,7 +2,10 @@
 
 import ipaddress
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from filters.errors import InputError
 from renderer.config import Tracker
@@ -12,7 +15,7 @@ Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 PACKETS_PER_S = 2000
 """For each sending socket and each listener. Four components at 250 Hz are half of it."""
 
-_BURST_S = 0.25
+_BURST_NS = 250_000_000
 _MAX_SENDERS = 4096
 
 
@@ -60,14 +63,19 @@ class Sender:
 
     allowed: bool
     cost_ns: int
-    paid_until_ns: int = 0
+    paid_until_ns: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
     speaks_opentrack: bool = False
 
     def within_rate(self, now_ns: int) -> bool:
-        if self.paid_until_ns - now_ns > _BURST_S * 1e9:
+        paid_until_ns = self.paid_until_ns.item()
+        if paid_until_ns - now_ns > _BURST_NS:
             return False
-        self.paid_until_ns = max(self.paid_until_ns, now_ns) + self.cost_ns
+        self.paid_until_ns[0] = max(paid_until_ns, now_ns) + self.cost_ns
         return True
+
+    def as_route(self) -> dict[str, Any]:
+        """What `Shortcut` needs in order to draw on the same bucket."""
+        return {"bucket": self.paid_until_ns, "cost_ns": self.cost_ns, "burst_ns": _BURST_NS}
 
 
 class Senders:

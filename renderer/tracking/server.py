@@ -15,11 +15,14 @@ from contextlib import ExitStack
 from typing import Any
 
 from renderer.config import Config
+from renderer.engine.shortcut import Shortcut
 from renderer.listener import Listener
 from renderer.tracking.packets import MAX_PACKET_BYTES, OPENTRACK, Message, Rejected, read_packet
-from renderer.tracking.router import Router
+from renderer.tracking.reading import Reading
+from renderer.tracking.router import Plain, Router
 from renderer.tracking.senders import Sender, Senders, allowed_networks, listen
 
+_RECONFIGURED = b"r"
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("qq")
 _STAMP_BYTES = socket.CMSG_SPACE(_TIMESPEC.size)
@@ -44,6 +47,8 @@ class TrackerServer:
         self._sockets = {channel.fileno(): (channel, owner) for channel, owner in sockets}
         for channel, _ in sockets if sys.platform == "linux" else ():
             channel.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        descriptors = [self._wake.fileno(), *self._sockets]
+        self._shortcut = Shortcut(descriptors) if sys.platform == "linux" else None
         self._accepted, self._last_ns, self._last_address, self._last_rejected = 0, 0, "", ""
         self._rejected: Counter[str] = Counter()
         # Of a flood, the last packet is kept, so that the pose ends where the sender left it.
@@ -55,6 +60,7 @@ class TrackerServer:
         """Take the dialects and the allowed senders of ``settings``, also while running."""
         self._senders = Senders(allowed_networks(settings.tracker), len(listeners))
         self._router = Router(listeners, settings.listeners())
+        self._waker.send(_RECONFIGURED)
 
     def start(self) -> None:
         self._thread.start()
@@ -69,14 +75,17 @@ class TrackerServer:
             poller.register(descriptor, select.POLLIN)
         timeout_ms: float | None = None
         while True:
+            if self._shortcut and timeout_ms is None:
+                self._shortcut.run()
             ready, router = poller.poll(timeout_ms), self._router
-            if not ready:
-                self._release_held(router)
             for _ in range(_PACKETS_PER_TURN):
                 for descriptor, _ in ready:
-                    if descriptor not in self._sockets:
+                    if descriptor in self._sockets:
+                        self._receive(*self._sockets[descriptor], router)
+                    elif self._wake.recv(1) != _RECONFIGURED:
                         return
-                    self._receive(*self._sockets[descriptor], router)
+                    else:
+                        router = self._renew(router)
                 if not ready or not (ready := poller.poll(0)):
                     break
             now_ns = time.monotonic_ns()
@@ -84,6 +93,12 @@ class TrackerServer:
                 self._release_held(router)
             due_ns = router.steer(now_ns) or (self._held and now_ns + _FLOOD_PAUSE_NS)
             timeout_ms = max(0, due_ns - time.monotonic_ns()) / 1e6 if due_ns else None
+
+    def _renew(self, old: Router) -> Router:
+        old.steer(time.monotonic_ns())
+        if self._shortcut:
+            self._shortcut.forget()
+        return self._router
 
     def _receive(self, channel: socket.socket, owner: int | None, router: Router) -> None:
         try:
@@ -102,10 +117,30 @@ class TrackerServer:
             return
         if sender.within_rate(now_ns):
             self._held.pop(origin, None)
-            self._route(messages, owner, arrived_ns, router)
+            if plain := self._route(messages, owner, arrived_ns, router):
+                self._teach(channel, origin, packet, messages[0], plain, sender)
         else:
             self._rejected["flood"] += 1
             self._held[origin], self._flooded_ns = (messages, owner), now_ns
+
+    def _teach(
+        self,
+        channel: socket.socket,
+        origin: tuple,
+        packet: bytes,
+        message: Message,
+        plain: tuple[Listener, Reading],
+        sender: Sender,
+    ) -> None:
+        """Let the shortcut take packets like this one, if it is one message of floats."""
+        (address, values), (listener, reading) = message, plain
+        header = packet[: len(packet) - 4 * len(values)]
+        all_floats = header.rstrip(b"\0").endswith(b"\0," + b"f" * len(values))
+        # A pose log is kept by Python, which therefore has to see every pose.
+        if self._shortcut and all_floats and packet.startswith(b"/") and not listener.on_pose:
+            meaning = reading.as_route() | sender.as_route()
+            place = channel.fileno(), origin
+            self._shortcut.learn(place, packet, len(values), address, listener.head, **meaning)
 
     def _admit(self, sender: Sender, packet: bytes) -> list[Message]:
         if not sender.allowed:
@@ -123,29 +158,35 @@ class TrackerServer:
 
     def _route(
         self, messages: list[Message], owner: int | None, arrived_ns: int, router: Router
-    ) -> None:
+    ) -> Plain:
+        plain = None
         for address, values in messages:
             try:
-                router.take(address, values, owner, arrived_ns)
+                plain = router.take(address, values, owner, arrived_ns)
             except Rejected as reason:
                 self._rejected[str(reason)] += 1
                 self._last_rejected = address
             else:
                 self._accepted += 1
                 self._last_address, self._last_ns = address, arrived_ns
+        return plain
 
     def status(self) -> dict[str, Any]:
         now_s, (then_s, accepted) = time.monotonic(), self._counted
+        messages, (last_ns, last_address) = self._accepted, (self._last_ns, self._last_address)
+        if self._shortcut:
+            messages += self._shortcut.state["accepted"]
+            last_ns, last_address = max((last_ns, last_address), self._shortcut.last())
         if now_s - then_s >= 1:
-            self._rate_hz = (self._accepted - accepted) / (now_s - then_s)
-            self._counted = now_s, self._accepted
+            self._rate_hz = (messages - accepted) / (now_s - then_s)
+            self._counted = now_s, messages
         return {
             "host": self.host,
             "port": self.ports[None],
-            "messages": self._accepted,
+            "messages": messages,
             "rate_hz": self._rate_hz,
-            "last_address": self._last_address[:200],
-            "silent_s": now_s - self._last_ns / 1e9 if self._last_ns else None,
+            "last_address": last_address[:200],
+            "silent_s": now_s - last_ns / 1e9 if last_ns else None,
             "rejected": dict(self._rejected),
             "last_rejected_address": self._last_rejected[:200],
         }

@@ -35,7 +35,7 @@ def main(minutes: int) -> None:
             vandal.connect(("127.0.0.1", daemon.status()["tracker"]["port"]))
 
             def tick(step: int) -> None:
-                tracker.send_message("/binaurald/ypr", [yaw_deg(step), step % 30, step % 7])
+                tracker.send_message("/binaurald/ypr", [yaw_deg(step), step % 30.0, step % 7.0])
                 if step % 2:
                     start = junk.choice([b"", b"/binaurald/ypr\0\0,ff", b"#bundle\0"])
                     vandal.send(start + junk.randbytes(junk.randrange(9, 200, 2)))

@@ -242,20 +242,48 @@ def serving(**tracker):
         yield server, sender, rig
 
 
+@pytest.mark.parametrize(("name", "named", "address", "wire", "known"), SENDERS)
+def test_a_stream_of_packets_is_read_as_the_first_one_was(name, named, address, wire, known):
+    """After the first, compiled code takes the plain ones."""
+    with serving(dialect=name if named else None) as (server, sender, rig):
+        for angles in POSES[:5]:
+            for packet in packets(address, [*wire(head(*angles))]):
+                sender.send(packet)
+            until(lambda: rig.off_deg(head(*angles)) < 0.01, angles, 5)  # noqa: B023
+        if isinstance(address, str) and all(isinstance(v, float) for v in wire(head(1, 2, 3))):
+            assert server._shortcut.state["accepted"] > 0
+            assert (server.status()["messages"], server.status()["last_address"]) == (5, address)
+
+
+def test_a_change_of_dialect_reaches_a_tracker_that_is_already_sending():
+    with serving() as (server, sender, rig):
+        for yaw in (10.0, 20.0):
+            sender.send(message("/ypr", yaw, 0.0, 0.0).dgram)
+            until(lambda: rig.off_deg(head(yaw, 0, 0)) < 0.01)  # noqa: B023
+        server.configure(
+            config.Config(tracker=config.Tracker(dialect="bridgehead-sparta")), rig.listeners
+        )
+        sender.send(message("/ypr", 30.0, 0.0, 0.0).dgram)
+        until(lambda: rig.off_deg(head(-30, 0, 0)) < 0.01)
+
+
 def test_junk_is_counted_with_its_reason_and_moves_nothing():
     with serving() as (server, sender, rig):
-        sender.send(message("/binaurald/ypr", 30, 20, 10).dgram)
+        sender.send(message("/binaurald/quat", 1.0, 0.0, 0.0, 0.0).dgram)
+        until(lambda: rig.listeners[0].poses)
+        sender.send(message("/binaurald/ypr", 30.0, 20.0, 10.0).dgram)
+        until(lambda: rig.listeners[0].poses == 2)
         for packet, reason in JUNK:
             before = server.status()["rejected"].get(reason, 0)
             sender.send(packet)
             until(lambda: server.status()["rejected"].get(reason) == before + 1, packet, 5)  # noqa: B023
         assert rig.off_deg(head(30, 20, 10)) < 0.01
-        assert (rig.listeners[0].poses, rig.listeners[0].gain_db) == (1, 0)
+        assert (rig.listeners[0].poses, rig.listeners[0].gain_db) == (2, 0)
 
 
 def test_a_flood_is_counted_and_its_last_pose_holds():
     with serving() as (server, sender, rig):
-        packet = message("/binaurald/ypr", 5, 0, 0).dgram
+        packet = message("/binaurald/ypr", 5.0, 0.0, 0.0).dgram
         for _ in range(200):
             seen = server.status()
             for _ in range(100):
@@ -267,7 +295,7 @@ def test_a_flood_is_counted_and_its_last_pose_holds():
             if now["rejected"]:
                 break
         for yaw in range(51):
-            sender.send(message("/binaurald/ypr", yaw, 0, 0).dgram)
+            sender.send(message("/binaurald/ypr", float(yaw), 0.0, 0.0).dgram)
         until(lambda: rig.off_deg(head(50, 0, 0)) < 0.01)
         assert server.status()["rejected"]["flood"] > 0
 

@@ -14,7 +14,7 @@ from renderer.engine.compiler import Entry
 from renderer.engine.machine_code import target_machine
 
 # No allocator, no lock and nothing of Python's: the build fails if the code needs anything else.
-C_FUNCTIONS = {"clock_gettime", "nanosleep", "sem_post", "sem_wait", "acos", "log2", "sin"}
+C_FUNCTIONS = {"clock_gettime", "nanosleep", "sem_post", "sem_wait", "acos", "cos", "log2", "sin"}
 
 
 def jit(function: Callable[..., Any]) -> Any:
