@@ -143,7 +143,7 @@ def _orientations(
 
 
 def _free_to_cohere(array: Array, grid: np.ndarray | None) -> bool:
-    """Whether smooth filters lose next to no accuracy, as measured for small arrays on a yaw grid."""
+    """Whether smooth filters lose next to no accuracy: so for small arrays on a yaw grid."""
     small = np.linalg.norm(array.positions_m, axis=1).max() <= _SMALL_ARRAY_M
     return bool(small) and grid is not None and len(grid) > 1 and pose_space.is_level(grid)
 

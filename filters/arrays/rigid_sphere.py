@@ -80,7 +80,7 @@ class RigidSphere:
             kr = wave_number(frequency_hz) * self.radius_m
             order = converged_order(kr)
             if order >= len(legendre):
-                legendre = np.polynomial.legendre.legvander(cosines, order + 8).T.copy()
+                legendre = np.polynomial.legendre.legvander(cosines, 2 * order).T.copy()
             n = np.arange(order + 1)
             terms = self.modes(order, frequency_hz) * (2 * n + 1)
             if distance_m and frequency_hz:

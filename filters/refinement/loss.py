@@ -106,8 +106,10 @@ class Loss:
         powers = np.einsum("fpebd,fpebd->febd", ears, ears)
         wanted = np.empty(powers.shape, np.float32)
         for row, index in enumerate(trial.bins):
-            # Copying a row brings it into the cache far faster than picking from it does.
-            self._targets.powers[index].copy().take(cells, axis=1, out=wanted[row], mode="wrap")
+            table = self._targets.powers[index]
+            if cells.size > 2000:  # A copy fills the cache far faster than many picks do.
+                table = table.copy()
+            table.take(cells, axis=1, out=wanted[row], mode="wrap")
         powers += floor[:, None, None, None]
         wanted += floor[:, None, None, None]
         value, slope = self._bands(powers, wanted, in_head, trial)
