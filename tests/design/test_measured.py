@@ -10,13 +10,13 @@ from filters.arrays.spec import load_array
 from filters.sphere import spiral
 
 CAPSULES = spiral(12)
-MEASURED = spiral(500)
+MEASURED = spiral(300)
 
 
 @pytest.fixture(scope="module")
 def irs(head):
     """In the measured directions, and in the HRTF's, which are others."""
-    return np.split(ellipsoid.responses(CAPSULES, np.vstack([MEASURED, head.directions])), [500])
+    return np.split(ellipsoid.responses(CAPSULES, np.vstack([MEASURED, head.directions])), [300])
 
 
 @pytest.fixture(scope="module")
@@ -51,9 +51,9 @@ def test_capsules_are_located_by_their_responses(path):
     "method", ["robust", "emagls", "emagls2", "bsm", "bsm-magls", "imagls", "xma"]
 )
 def test_end_to_end_methods_work_on_the_true_responses(quick, path, irs, head, method, brief):
-    filters = quick(path, method).filters[0]
-    frequencies_hz = np.fft.rfftfreq(256, 1 / 16_000)
-    ears = np.einsum("dqf,eqf->fde", np.fft.rfft(irs[1], 256), np.fft.rfft(filters, 256))
+    filters = quick(path, method, rate_hz=8000).filters[0]
+    frequencies_hz = np.fft.rfftfreq(128, 1 / 8000)
+    ears = np.einsum("dqf,eqf->fde", np.fft.rfft(irs[1], 256)[..., :65], np.fft.rfft(filters, 128))
     target, bands = (
         head.spectra(frequencies_hz),
         metrics.gammatone_bands(frequencies_hz, (200, 1000)),

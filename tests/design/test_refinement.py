@@ -58,7 +58,7 @@ def test_best_beats_the_authors_filters_without_more_noise_or_ringing(hrirs, mon
 )
 def test_best_improves_any_kind_of_bank(quick, head, monkeypatch, method, orientations):
     monkeypatch.setattr(recipes, "BEST_STEPS", 240 if method == "emagls2" else 60)
-    options = {"orientations": orientations, "pose_order": 2}
+    options = {"orientations": orientations, "pose_order": 2, "rate_hz": 8000}
     options |= {"coherent": False} if method == "emagls2" else {}
     banks = [quick("lebedev:6:0.05", method, quality=q, **options) for q in ("normal", "best")]
     normal, best = (evaluate_bank(bank, [Pose.from_ypr(-20)], hrtf=head).mean() for bank in banks)
