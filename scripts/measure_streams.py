@@ -71,7 +71,7 @@ def main(bank_path: str, recording_path: str | None = None) -> None:
         error = np.concatenate(chunks)[: len(microphones)] - microphones
         snr = 10 * np.log10(wanted / power_at_the_ears(error)).round(3) if error.any() else "exact"
         print(
-            f"{codec:8}{mbps:6.2f} Mbit/s, CPU to encode {loads[0]:.0%}, to decode {loads[1]:.0%}: {snr}"
+            f"{codec:8}{mbps:6.2f} Mbit/s, encoding {loads[0]:.0%}, decoding {loads[1]:.0%}: {snr}"
         )
 
 

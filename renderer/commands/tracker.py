@@ -47,7 +47,7 @@ def command(osc_port: int | None, osc_host: str | None, osc_allow: tuple[str, ..
 def _listen_past_enter(channel: socket.socket, senders: Any, latest: dict[str, list[Any]]) -> None:
     from renderer.tracking.packets import MAX_PACKET_BYTES, Rejected, read_packet
 
-    keyboard, until_s = sys.stdin.buffer.raw, None  # type: ignore[attr-defined]
+    keyboard, until_s = sys.stdin.buffer.raw, None  # type: ignore[union-attr]
     while until_s is None or time.monotonic() < until_s:
         ready = select.select([channel] if until_s else [channel, keyboard], [], [], 0.05)[0]
         if channel in ready:

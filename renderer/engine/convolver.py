@@ -32,7 +32,8 @@ from renderer.engine.memory import (
 from renderer.engine.system import flush_denormals, restore_float_mode, sem_post, sem_wait
 
 # Filter spectra read per second, from which one core's memory bandwidth gets tight.
-_SECOND_CORE_FROM_BYTES_S = 4e9
+_SECOND_CORE_FROM_BYTES_S = 2e9
+_CACHED_BYTES = 8e6
 
 _CONVOLVER = layout(
     "line ears listeners "
@@ -47,6 +48,8 @@ convolver_at = record_at(_CONVOLVER)
 class Convolver:
     def __init__(self, line: DelayLine, ears: Sequence[Ears]) -> None:
         self.line, self.ears = line, list(ears)
+        self._filter_bytes = sum(each.slot_bytes for each in ears)
+        line.state["far"] = self._filter_bytes > _CACHED_BYTES
         self.state = State(
             _CONVOLVER,
             line=line.state,
@@ -70,7 +73,7 @@ class Convolver:
     @property
     def needs_second_core(self) -> bool:
         blocks_per_s = self.line.rate_hz / self.line.block
-        heavy = sum(e.slot_bytes for e in self.ears) * blocks_per_s > _SECOND_CORE_FROM_BYTES_S
+        heavy = self._filter_bytes * blocks_per_s > _SECOND_CORE_FROM_BYTES_S
         return heavy and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
 
     def start_helper(self, prepare_thread: Callable[[], object]) -> None:

@@ -37,6 +37,7 @@ _LINE = layout(
     "windows "  # (pairs, row): the last block, this block, then zeros up to the FFT's size
     "spectra "  # (groups, partitions, 4, row): a ring over partitions
     "newest filled "  # this block's place in that ring, and how many of its frames have come
+    "far "  # 1 if the spectra are too large to stay in the caches
     "tallies "  # (pairs, 3, 8): running peak, energy and count of unusable samples
     "tallied_frames meter_frames meters"
 )
@@ -105,7 +106,8 @@ def take_group(
         if 2 * pair >= line.channels:
             return
         window = line.windows + pair * line.row_bytes
-        block_bytes = 8 * line.block
+        target, block_bytes = spectra_at(line, group, 0) + member * line.row_bytes, 8 * line.block
+        simd.prefetch_all(target, line.far * line.row_bytes)
         if line.filled == 0:
             older, newer = integers(window), integers(window + block_bytes)
             for n in range(line.block):
@@ -116,7 +118,7 @@ def take_group(
         odd = integers(sources)[2 * pair + 1] + 4 * first * stride if has_odd else even
         _interleave(even, odd, stride, fresh, count)
         _condition(line, pair, fresh, count)
-        transform(line.fft, window, spectra_at(line, group, 0) + member * line.row_bytes)
+        transform(line.fft, window, target)
 
 
 @kernel

@@ -120,6 +120,8 @@ def post_filters(ears: Record, filters: Address, asked_ns: int) -> None:
         odd_scale = -scale if has_odd else np.float32(0)
         for ear in range(2):
             for partition in range(ears.partitions):
+                row = ((group * ears.partitions + partition) * PAIRS_PER_GROUP + member) * 2 + ear
+                simd.prefetch_all(slot + row * line.row_bytes, line.row_bytes)
                 first = partition * line.block
                 count = min(line.block, ears.taps - first)
                 start = filters + 4 * ((ear * line.channels + 2 * pair) * ears.taps + first)
@@ -128,7 +130,6 @@ def post_filters(ears: Record, filters: Address, asked_ns: int) -> None:
                     padded[2 * n], padded[2 * n + 1] = scale * even[n], odd_scale * odd[n]
                 for n in range(2 * count, 2 * line.block):
                     padded[n] = 0
-                row = ((group * ears.partitions + partition) * PAIRS_PER_GROUP + member) * 2 + ear
                 transform(line.fft, ears.padded, slot + row * line.row_bytes)
     integers(ears.asked_ns)[ears.filling] = asked_ns
     ears.filling = exchange(field(ears, "mailbox"), ears.filling | _FRESH) & ~_FRESH
@@ -160,12 +161,12 @@ def add_group(ears: Record, line: Record, group: int, thread: int) -> None:
         for side in range(2 if ears.faded < ears.fade_frames else 1):
             slot = ears.slots + (ears.leaving if side else ears.playing) * ears.slot_bytes
             sums = ears.sums + (4 * thread + 2 * side) * row_bytes
-            multiply_add(inputs, slot + offset, sums, row_bytes, line.size)
+            multiply_add(inputs, slot + offset, sums, row_bytes, line.size, line.far)
 
 
 @kernel
 def multiply_add(
-    inputs: Address, filters: Address, sums: Address, row_bytes: int, size: int
+    inputs: Address, filters: Address, sums: Address, row_bytes: int, size: int, far: int
 ) -> None:
     """sums (2, size) += Σ inputs (4, size) · filters (4, 2, size), all complex.
 
@@ -176,6 +177,9 @@ def multiply_add(
         at = vector * simd.VECTOR_BYTES
         left, right = simd.load(sums + at), simd.load(sums + row_bytes + at)
         left_i = right_i = zero
+        if far:  # The next call's rows follow. The processor cannot guess twelve short streams.
+            simd.prefetch_all(inputs + 4 * (row_bytes + at), 4 * simd.VECTOR_BYTES)
+            simd.prefetch_all(filters + 8 * (row_bytes + at), 8 * simd.VECTOR_BYTES)
         for member in range(PAIRS_PER_GROUP):
             z = simd.load(inputs + member * row_bytes + at)
             real, imaginary = simd.real_parts(z), simd.imaginary_parts(z)

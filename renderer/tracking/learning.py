@@ -63,7 +63,8 @@ def _values(address: str | Sequence[str], sample: Sample) -> list[Any]:
 def _candidates(addresses: list[str], samples: Sequence[Sample]) -> Iterator[Mapping]:
     singles = [a for a in addresses if all(len(each[a]) == 1 for each in samples)][:6]
     groups = [group for size in (3, 4) for group in itertools.combinations(singles, size)]
-    for address in [*addresses, *groups]:
+    places_to_try: list[str | tuple[str, ...]] = [*addresses, *groups]
+    for address in places_to_try:
         rows = [_values(address, sample) for sample in samples]
         width = min(map(len, rows))
         numeric = [n for n in range(width) if all(isinstance(r[n], float | int) for r in rows)]

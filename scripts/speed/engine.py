@@ -17,7 +17,7 @@ from renderer.engine import simd
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine
 from renderer.engine.ears import Ears, multiply_add
-from renderer.engine.memory import aligned
+from renderer.engine.memory import Arena
 from renderer.rig import Rig, Seat
 from renderer.show import Show
 from speed.banks import RATE_HZ, noise_bank
@@ -106,13 +106,13 @@ def _read(address: int, size: int, passes: int) -> None:
 def _kernel(address: int, units: int, row_bytes: int, passes: int) -> None:
     for _ in range(passes):
         for unit in range(units):
-            inputs = address + (2 + 12 * unit) * row_bytes
-            multiply_add(inputs, inputs + 4 * row_bytes, address, row_bytes, 256)
+            inputs, filters = (2 + 4 * unit) * row_bytes, (2 + 4 * units + 8 * unit) * row_bytes
+            multiply_add(address + inputs, address + filters, address, row_bytes, 256, units > 500)
 
 
 def limits(_: Path, __: float) -> None:
     """The multiply-add kernel against what one core can compute and read."""
-    memory, row_bytes = aligned(130_000_000), 8 * 256 + 64
+    memory, row_bytes = Arena().take(130_000_000), 8 * 256 + 64
     address = memory.ctypes.data
     print(f"arithmetic: {128e7 / best_s(lambda: _arithmetic(address, 10**7)) / 1e9:.0f} GFLOP/s")
     for units in (16, 400, 20_000):

@@ -82,6 +82,17 @@ def store(_: Any, builder: Any, address: Any, vector: Any) -> None:
     builder.store(vector, builder.inttoptr(address, _FLOATS.as_pointer()), align=4)
 
 
+@_operation(types.void(types.int64))
+def prefetch(_: Any, builder: Any, address: Any) -> None:
+    """Ask for a cache line, without waiting for it. Any address will do."""
+    word = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(
+        function, [builder.inttoptr(address, cgutils.voidptr_t), word(0), word(2), word(1)]
+    )
+
+
 @_operation(_VECTOR(types.float32, types.float32))
 def alternate(_: Any, builder: Any, even: Any, odd: Any) -> Any:
     """even, odd, even, odd, …"""
