@@ -2,6 +2,7 @@
 
 import logging
 import pkgutil
+import signal
 import sys
 from importlib import import_module
 
@@ -28,8 +29,10 @@ def main() -> None:
     logging.basicConfig(format="%(message)s")
     for package in ("filters", "renderer"):
         logging.getLogger(package).setLevel(logging.INFO)
+    # Unwind as on Ctrl-C, so that no half-written file stays behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         _commands().main(prog_name="binaurald")
-    except (InputError, RunError) as error:
-        click.echo(f"binaurald: {error}", err=True)
+    except (InputError, RunError, OSError, MemoryError) as error:
+        click.echo(f"binaurald: {str(error) or 'out of memory'}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -63,7 +63,9 @@ class Daemon:
         self.feed = _open_feed(rig)
         if self.feed:
             stack.callback(self.feed.close)
-        self.keeper = Keeper(_choose_backend(rig), settings.audio.wait)
+        self.keeper = Keeper(
+            _choose_backend(rig), settings.audio.wait, self._notifier.feed_watchdog
+        )
         stack.callback(self.keeper.close)
         self.show = Show(rig, self._block(), self.feed and self.feed.source)
         self.capsules = CapsuleWatch(rig.channels, "azimuth_deg" in rig.array)
@@ -154,8 +156,6 @@ class Daemon:
             raise self.feed.error
         if not self.tracker.alive:
             raise RunError("the tracker's thread has stopped")
-        if self.keeper.healthy:
-            self._notifier.feed_watchdog()
         self.keeper.report_if_stuck()
         if self.keeper.state != self._state:
             self._state = self.keeper.state
@@ -181,7 +181,7 @@ class Daemon:
             rig = reload_rig(self._read_config(), self.show.rig)
             self.show.change(rig, self._block())
         except (InputError, MemoryError) as error:
-            _log.error("Not reloaded, and playing on as before: %s", error or "out of memory")
+            _log.error("Not reloaded, and playing on as before: %s", str(error) or "no memory")
         else:
             self.tracker.configure(rig.config, self.show.listeners)
             self.reloads += 1

@@ -113,6 +113,10 @@ def load_rig(settings: config.Config) -> Rig:
 def _plan_streams(settings: config.Config, bank: Bank) -> list[dict]:
     if "://" in (settings.input.source or ""):
         receiving_job(settings.input, bank.rate_hz)
+        if settings.audio.channel_map is not None:
+            raise InputError(
+                "channel map: expected a device or a file as the input, found a stream"
+            )
     _check_once("stream", (shown(each.url) for each in settings.stream if each.url == "-"))
     names = [listener.name.lower() for listener in settings.listeners()]
     jobs = []

@@ -1,5 +1,6 @@
 """A recording as the daemon's input, read ahead of the callback by a thread."""
 
+import logging
 import threading
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from filters.files.audio import Recording
 from renderer.engine.ring import Ring
 from renderer.rig import Rig
 
+_log = logging.getLogger(__name__)
 _AHEAD_S = 0.6
 _CHUNK_FRAMES = 4096
 
@@ -48,6 +50,8 @@ class FileFeed:
     def _run(self) -> None:
         try:
             while not self._ended and not self._closing.wait(_AHEAD_S / 6):
+                if self.source.room == self.source.capacity:
+                    _log.warning("Reading %s is too slow, and the sound has a gap.", self._path)
                 self._fill()
         except InputError as error:
             self.error = error

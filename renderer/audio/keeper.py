@@ -21,12 +21,15 @@ _STUCK_AFTER_S = 10.0
 
 
 class Keeper:
-    """``state`` is "running", "waiting" for the device, or "stalled" while it is let go of."""
+    """``state`` is "running", "waiting" for the device, or "stalled" while it is let go of.
 
-    def __init__(self, backend: Backend, wait: bool) -> None:
+    ``on_healthy`` is called often, as long as audio is alive or a device is being awaited.
+    """
+
+    def __init__(self, backend: Backend, wait: bool, on_healthy: Callable[[], None]) -> None:
         self.backend = backend
         self.state, self.reason, self.losses = "waiting", "", 0
-        self._wait = wait
+        self._wait, self._on_healthy = wait, on_healthy
         self._closing = threading.Event()
         self._heartbeat_s, self._stuck_s = time.monotonic(), 0.0
         self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
@@ -39,17 +42,10 @@ class Keeper:
         self._heartbeat_s = time.monotonic()
         self._thread.start()
 
-    @property
-    def healthy(self) -> bool:
-        """Is audio alive, or a device being awaited?"""
-        return self.state != "stalled" and time.monotonic() - self._heartbeat_s < _STUCK_AFTER_S
-
     def report_if_stuck(self) -> None:
-        if (
-            time.monotonic() - self._heartbeat_s > _STUCK_AFTER_S
-            and self._heartbeat_s != self._stuck_s
-        ):
-            self._stuck_s = self._heartbeat_s
+        heartbeat_s = self._heartbeat_s
+        if time.monotonic() - heartbeat_s > _STUCK_AFTER_S and heartbeat_s != self._stuck_s:
+            self._stuck_s = heartbeat_s
             _log.error("The audio library does not answer. If this lasts, restart binaurald.")
 
     def close(self) -> bool:
@@ -98,9 +94,12 @@ class Keeper:
                 self.backend.close()
                 self.state = "waiting"
                 return
+            if not idle_polls:
+                self._on_healthy()
 
     def _retry(self) -> None:
         self._heartbeat_s = time.monotonic()
+        self._on_healthy()
         try:
             self.backend.open()
             self._start()

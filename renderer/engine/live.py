@@ -41,7 +41,7 @@ _LIVE = layout(
     "feed feed_bridge feed_frames feed_columns "  # input that does not come from the host
     "ear_ring microphone_ring "
     "restarted "  # atomic: fade in again
-    "frames blocks block late xruns starved_frames busy_ns durations"
+    "frames blocks block late xruns busy_ns durations"
 )
 live_at = record_at(_LIVE)
 
@@ -159,7 +159,7 @@ def _pull(live: Record, count: int, started_ns: int) -> int:
         resample(bridge, count, started_ns)
         return ring_at(bridge.ring).channels
     ring = ring_at(live.feed)
-    live.starved_frames += count - read_frames(ring, live.feed_frames, count)
+    read_frames(ring, live.feed_frames, count)
     return ring.channels
 
 

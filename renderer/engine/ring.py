@@ -108,8 +108,8 @@ def write_columns(
 
 
 @kernel
-def read_frames(ring: Record, target: Address, count: int) -> int:
-    """Take ``count`` interleaved frames, silent where the ring runs dry. Returns those it had."""
+def read_frames(ring: Record, target: Address, count: int) -> None:
+    """Take ``count`` interleaved frames, silent where the ring runs dry."""
     channels, mask = ring.channels, ring.capacity - 1
     ready = min(count, load_acquire(field(ring, "written")) - ring.read)
     for n in range(ready):
@@ -120,4 +120,3 @@ def read_frames(ring: Record, target: Address, count: int) -> int:
     for n in range(ready * channels, count * channels):
         floats(target)[n] = 0
     store_release(field(ring, "read"), ring.read + ready)
-    return ready

@@ -196,7 +196,7 @@ def test_the_notify_protocol(start, playing, tmp_path, name):
         def next_other_than(skipped):
             return next(m for m in iter(lambda: systemd.recv(4096).decode(), None) if m != skipped)
 
-        assert next_other_than("").startswith("READY=1\nSTATUS=4 microphones")
+        assert next_other_than("WATCHDOG=1").startswith("READY=1\nSTATUS=4 microphones")
         assert [next_other_than("") for _ in range(2)] == ["WATCHDOG=1"] * 2
         daemon.process.send_signal(signal.SIGHUP)
         assert re.fullmatch(r"RELOADING=1\nMONOTONIC_USEC=\d+", next_other_than("WATCHDOG=1"))
