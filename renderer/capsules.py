@@ -35,7 +35,9 @@ class CapsuleWatch:
             self._meters, self._counts = meters, np.zeros_like(self._counts)
         power, counts = meters[1], meters[2:].copy()
         ordered = np.sort(power)
-        typical = ordered[len(ordered) // 2]
+        # With most inputs silent, as when a sound server pads a stereo device, go by the loudest.
+        median = ordered[len(ordered) // 2]
+        typical = median if median > _SILENCE else ordered[-1]
         low, high = typical * 10 ** (_DEAD_BELOW_DB / 10), typical * 10 ** (_NOISY_ABOVE_DB / 10)
         comparable = self._alike and typical > _SILENCE
         counted, self._counts = counts > self._counts, counts

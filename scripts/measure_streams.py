@@ -69,7 +69,9 @@ def main(bank_path: str, recording_path: str | None = None) -> None:
             loads = (middle_s - start_s) / seconds, (time.process_time() - middle_s) / seconds
             mbps = 8 * Path(file.name).stat().st_size / seconds / 1e6
         error = np.concatenate(chunks)[: len(microphones)] - microphones
-        snr = 10 * np.log10(wanted / power_at_the_ears(error)).round(3) if error.any() else "exact"
+        snr = "exact"
+        if error.any():
+            snr = ", ".join(f"{db:.0f}" for db in 10 * np.log10(wanted / power_at_the_ears(error)))
         print(
             f"{codec:8}{mbps:6.2f} Mbit/s, encoding {loads[0]:.0%}, decoding {loads[1]:.0%}: {snr}"
         )

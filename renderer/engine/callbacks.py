@@ -102,7 +102,8 @@ def jack_cycles_missed(host: Record, count: int) -> int:
     """How often the server went on without us, since the last callback ended."""
     frame_time = call(host.get_frame_time, (host.client,)) & 0xFFFFFFFF
     cycles = ((frame_time - host.frame_time) & 0xFFFFFFFF) // count
-    comparable = host.calls > 0 and host.block == count
+    # PipeWire's clock leaps when another device takes over driving the graph.
+    comparable = host.calls > 0 and host.block == count and cycles * count < 1 << 16
     host.frame_time, host.block = frame_time, count
     host.calls += 1
     return max(cycles - 1, 0) if comparable else 0

@@ -179,3 +179,4 @@ def test_faulty_capsules_are_named_by_number(tmp_path, caplog):
     assert after(3, faulty) == {"dead": [3], "noisy": [7], "clipping": [9], "invalid": [12]}
     assert caplog.text.count("Capsule 3 is dead") == 1
     assert after(6, signal) == {}
+    assert after(3, signal * (np.arange(12) < 2)) == {"dead": list(range(3, 13))}
