@@ -30,7 +30,6 @@ _DTYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8", "I32": "<i4"}
 _MAX_HEADER_BYTES = 16 << 20
 # Smaller tensors are read into memory, where overwriting the file cannot reach them.
 _MAP_ABOVE_BYTES = 64 << 20
-_MAX_HYSTERESIS_DEG = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,25 +99,9 @@ class Bank:
             return np.einsum("j,jeqt->eqt", self.weights([pose])[0], self.filters)
         return self.filters[self._nearest(pose)].astype(np.float32, copy=False)
 
-    def snap(self, pose: Pose, held: Pose | None = None) -> Pose:
-        """The orientation that plays for ``pose``, given the one that plays now.
-
-        ``held`` stays until the head is past the cell's edge by a quarter of the grid's step,
-        at most 2°, so that a tracker's jitter on an edge does not flip between two filters.
-        A continuous bank plays ``pose`` itself.
-        """
-        if self.continuous:
-            return pose
-        nearest = Pose(*self.orientations[self._nearest(pose)].tolist())
-        if held is None or nearest == held:
-            return nearest
-        # |q·p| is the cosine of half the angle between two poses. The edge is the plane that
-        # bisects the two grid quaternions; the distance from it holds off the grid too.
-        step_rad = 2 * math.acos(min(1.0, _closeness(nearest, held)))
-        chord = 2 * math.sin(step_rad / 4)
-        margin_rad = min(step_rad / 4, math.radians(_MAX_HYSTERESIS_DEG))
-        lead = _closeness(pose, nearest) - _closeness(pose, held)
-        return nearest if lead > chord * math.sin(margin_rad / 2) else held
+    def snap(self, pose: Pose) -> Pose:
+        """The orientation that plays for ``pose``: the nearest, or itself in a continuous bank."""
+        return pose if self.continuous else Pose(*self.orientations[self._nearest(pose)].tolist())
 
     def _nearest(self, pose: Pose) -> int:
         return int(np.abs(self.orientations @ np.array(pose)).argmax())
@@ -148,10 +131,6 @@ def _check_basis(exponents: np.ndarray, mixing: np.ndarray | None, count: int) -
     found = (count, count) if mixing is None else mixing.shape
     if found != (len(exponents), count):
         raise InputError(f"mixing: expected {(len(exponents), count)}, found {found}")
-
-
-def _closeness(a: Pose, b: Pose) -> float:
-    return abs(a.w * b.w + a.x * b.x + a.y * b.y + a.z * b.z)
 
 
 def check_rate(rate_hz: float) -> None:

@@ -6,7 +6,7 @@ to the moment of the read. A critically damped loop holds that delay at its targ
     ratio = 1 + 2ω e + ∫ ω² e dt,     e: the smoothed error in seconds,
 
 and ω falls as the two clocks become known, so that it locks quickly and then ignores jitter.
-Where the ring runs dry or far too full, the sound fades out, and comes back at the target.
+Where the ring runs dry, or either side loses blocks, the sound fades out, and comes back at the target.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ _SETTLED_RAD_S = 0.02
 _WAITING, _PLAYING, _LEAVING = range(3)
 
 _BRIDGE = layout(
-    "ring table taps output mode gaps target write_block margin fade position",
+    "ring table taps output mode gaps target write_block margin fade position astray_frames patience",
     "fraction gain ratio drift age_s start_s quick_s smooth_s smoother_s",
 )
 bridge_at = record_at(_BRIDGE)
@@ -63,11 +63,12 @@ class Bridge:
             target=self.target_frames,
             write_block=write_block,
             margin=margin,
+            patience=max(2 * read_block, 2 * write_block, margin),
             fade=fade,
             position=ring.written + _HALF,
             ratio=1,
             # A network's jitter is large, so its loop starts out slower.
-            start_s=min(8 + 160 * margin_s, 100),
+            start_s=min(6 + 160 * margin_s, 90),
         )
 
     def read(self, count: int, now_ns: int) -> np.ndarray:
@@ -107,9 +108,12 @@ def resample(bridge: Record, count: int, now_ns: int) -> None:
         error = (
             min(due, written + bridge.target) - bridge.position - bridge.fraction - bridge.target
         )
-        if error > bridge.target:
-            bridge.mode = _LEAVING
-        else:
+        # Off by more than the margin, for longer than a burst: one side lost blocks. A jump now
+        # falls together with that gap, where a slow return would risk another.
+        bridge.astray_frames = bridge.astray_frames + count if abs(error) > bridge.margin else 0
+        if bridge.astray_frames > bridge.patience:
+            bridge.mode, bridge.astray_frames = _LEAVING, 0
+        elif not bridge.astray_frames:
             _follow(bridge, error / ring.rate_hz, count / ring.rate_hz, ring.rate_hz)
     step = 1 / bridge.fade
     for n in range(count):
@@ -137,12 +141,12 @@ def _stop(bridge: Record) -> None:
 
 @kernel
 def _follow(bridge: Record, error_s: float, elapsed_s: float, rate_hz: float) -> None:
-    bridge.quick_s += (error_s - bridge.quick_s) * min(1.0, 4 * elapsed_s)
+    bridge.quick_s += (error_s - bridge.quick_s) * min(1.0, elapsed_s)
     bridge.age_s += elapsed_s
     if abs(bridge.quick_s) * rate_hz > bridge.margin / 3:  # Frames were lost: lock again.
         bridge.age_s = 0.0
-    omega = max(_SETTLED_RAD_S, 4 / (bridge.age_s + bridge.start_s))
-    smoothing = min(1.0, 10 * omega * elapsed_s)
+    omega = max(_SETTLED_RAD_S, 3.3 / (bridge.age_s + bridge.start_s))
+    smoothing = min(1.0, 6 * omega * elapsed_s)
     bridge.smooth_s += (error_s - bridge.smooth_s) * smoothing
     bridge.smoother_s += (bridge.smooth_s - bridge.smoother_s) * smoothing
     correction = bridge.drift + 2 * omega * bridge.smoother_s

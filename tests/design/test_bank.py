@@ -61,17 +61,10 @@ def test_the_nearest_orientation_plays_also_across_the_seam():
         np.testing.assert_array_equal(bank.filters_at(Pose.from_ypr(yaw_deg)), bank.filters[index])
 
 
-def test_jitter_on_an_edge_does_not_flip_the_filters():
-    bank, held = grid_bank(), Pose()
-    for yaw_deg in (4.9, 5.1, 4.8, 6.5):
-        assert bank.snap(Pose.from_ypr(yaw_deg), held) == held
-    assert bank.snap(Pose.from_ypr(7.5), held).ypr_deg()[0] == pytest.approx(10)
-
-
 def test_a_continuous_bank_is_a_polynomial_of_the_pose(tmp_path):
     save_bank(cosine_bank(), tmp_path / "c.bank")
     bank, pose = open_bank(tmp_path / "c.bank"), Pose.from_ypr(37)
-    assert (bank.continuous, bank.filters.dtype, bank.snap(pose, Pose())) == (True, "f2", pose)
+    assert (bank.continuous, bank.filters.dtype, bank.snap(pose)) == (True, "f2", pose)
     for same in (pose, Pose(*-np.array(pose))):
         assert bank.filters_at(same).dtype == np.float32
         np.testing.assert_allclose(bank.filters_at(same), np.cos(np.radians(37)), rtol=1e-6)

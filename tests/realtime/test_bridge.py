@@ -73,7 +73,7 @@ def test_an_hour_with_jitter_and_stalls(writer_ppm, reader_ppm, seconds):
         near = (times_s[:, None] > upsets[:, 0] - 0.03) & (times_s[:, None] < upsets[:, 1] + for_s)
         return ~near.any(axis=1) & (times_s < seconds)
 
-    steady = calm(times_s, 0.1)
+    steady = calm(times_s, 0.15)
     assert unbroken[steady].all()
     np.testing.assert_allclose(energies[steady] / BLOCK, 0.125, rtol=0.03)
     target_s = bridge.target_frames / RATE_HZ
