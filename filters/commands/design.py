@@ -5,14 +5,11 @@ from typing import Any
 
 import click
 
-from filters.errors import InputError
-
 
 def _channels(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
-    try:
-        return [int(part) for part in text.split(",")] if text else []
-    except ValueError:
-        raise InputError(f"exclude: expected channels such as 7,12; found {text!r}") from None
+    from filters.files.channels import parse_channels
+
+    return parse_channels(text, "exclude") if text else []
 
 
 def _number(flag: str, name: str, unit: str, text: str) -> Any:

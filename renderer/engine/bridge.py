@@ -6,7 +6,8 @@ to the moment of the read. A critically damped loop holds that delay at its targ
     ratio = 1 + 2ω e + ∫ ω² e dt,     e: the smoothed error in seconds,
 
 and ω falls as the two clocks become known, so that it locks quickly and then ignores jitter.
-Where the ring runs dry, or either side loses blocks, the sound fades out, and comes back at the target.
+Where the ring runs dry or either side loses blocks, the sound fades out, and comes back at the
+target. That jump is off by one read's jitter, which is measured and then eased away.
 """
 
 import numpy as np
@@ -32,11 +33,13 @@ _TAPS, _PHASES, _KAISER_BETA = 48, 256, 11.0
 _HALF = _TAPS // 2
 _MAX_CORRECTION = 2e-3
 _SETTLED_RAD_S = 0.02
+_MEASURING_S, _EASING = 0.4, 8
 _WAITING, _PLAYING, _LEAVING = range(3)
 
 _BRIDGE = layout(
-    "ring table taps output mode gaps target write_block margin fade position astray_frames patience",
-    "fraction gain ratio drift age_s start_s quick_s smooth_s smoother_s",
+    "ring table taps output mode gaps target write_block margin fade position "
+    "astray_frames patience",
+    "fraction gain ratio drift age_s start_s quick_s smooth_s smoother_s playing_s offset_s",
 )
 bridge_at = record_at(_BRIDGE)
 
@@ -78,9 +81,10 @@ class Bridge:
 
     def status(self) -> dict[str, float | bool]:
         playing = self.state["mode"] == _PLAYING
+        off_s = self.state["quick_s"] + self.state["offset_s"]
         return {
             "playing": playing,
-            "delay_s": self.target_frames / self.ring.rate_hz + playing * self.state["quick_s"],
+            "delay_s": self.target_frames / self.ring.rate_hz + playing * off_s,
             "drift_ppm": self.state["drift"] * 1e6,
             "gaps": self.state["gaps"],
         }
@@ -103,7 +107,7 @@ def resample(bridge: Record, count: int, now_ns: int) -> None:
         start = int(min(due, written + bridge.write_block)) - bridge.target
         if start >= bridge.position:
             bridge.position, bridge.fraction, bridge.mode = start, 0.0, _PLAYING
-            bridge.quick_s = bridge.smooth_s = bridge.smoother_s = 0.0
+            bridge.quick_s = bridge.smooth_s = bridge.smoother_s = bridge.playing_s = 0.0
     if bridge.mode == _PLAYING:
         error = (
             min(due, written + bridge.target) - bridge.position - bridge.fraction - bridge.target
@@ -141,9 +145,16 @@ def _stop(bridge: Record) -> None:
 
 @kernel
 def _follow(bridge: Record, error_s: float, elapsed_s: float, rate_hz: float) -> None:
+    bridge.playing_s += elapsed_s
+    if bridge.playing_s < _MEASURING_S:
+        bridge.offset_s += (error_s - bridge.offset_s) * elapsed_s / bridge.playing_s
+        bridge.ratio = 1 + bridge.drift
+        return
+    bridge.offset_s *= 1 - elapsed_s / (_EASING * bridge.start_s)
+    error_s -= bridge.offset_s
     bridge.quick_s += (error_s - bridge.quick_s) * min(1.0, elapsed_s)
     bridge.age_s += elapsed_s
-    if abs(bridge.quick_s) * rate_hz > bridge.margin / 3:  # Frames were lost: lock again.
+    if abs(bridge.quick_s) * rate_hz > bridge.margin / 3:  # A clock has changed: lock again.
         bridge.age_s = 0.0
     omega = max(_SETTLED_RAD_S, 3.3 / (bridge.age_s + bridge.start_s))
     smoothing = min(1.0, 6 * omega * elapsed_s)

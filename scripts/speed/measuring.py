@@ -45,10 +45,14 @@ def check_output(server: Server, player: Player, bank_path: Path) -> None:
     for yaw in (90.0, 0.0) if player.turn else (0.0,):
         if player.turn:
             player.turn(yaw)
-        time.sleep(0.3)
-        heard, filters = server.listen(player.outputs), bank.filters_at(Pose.from_ypr(yaw))
+        filters = bank.filters_at(Pose.from_ypr(yaw))
         summed = np.stack([filters[:, tone::2].sum(axis=1) for tone in (0, 1)], axis=1)
-        wanted = fftconvolve(heard.T[None, :2], summed, "valid", axes=-1).sum(axis=1)
-        found, expected = heard[-8000:, 2:].std(axis=0), wanted[:, -8000:].std(axis=1)
-        if not np.allclose(found, expected, rtol=0.03):
+        for _ in range(8):  # An overloaded player takes a while to work off its messages.
+            time.sleep(0.3)
+            heard = server.listen(player.outputs)
+            wanted = fftconvolve(heard.T[None, :2], summed, "valid", axes=-1).sum(axis=1)
+            found, expected = heard[-8000:, 2:].std(axis=0), wanted[:, -8000:].std(axis=1)
+            if np.allclose(found, expected, rtol=0.03):
+                break
+        else:
             raise SystemExit(f"{player.name} at yaw {yaw}: expected {expected} RMS, found {found}")

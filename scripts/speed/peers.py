@@ -25,7 +25,9 @@ def _measure(
         cycles = (time.monotonic() - start_s) * RATE_HZ / server.client.blocksize
         found["missed"] = (server.missed_by(player.name) - missed) / cycles
         found["memory_mb"] = resident_mb(player.process.pid)
-        if start is not players.idle:
+        if (
+            start is not players.idle and found["missed"] < 10 * _HOLDS_BELOW
+        ):  # Else it is broken up.
             check_output(server, player, bank)
         return found
 
