@@ -71,7 +71,7 @@ class Show:
     def _build(self, rig: Rig, block: int) -> Stage:
         _check_memory(rig, block)
         taps = max(seat.bank.taps for seat in rig.seats)
-        line = DelayLine(rig.channels, taps, block, rig.rate_hz, rig.gains)
+        line = DelayLine(rig.channels, taps, _partition(block, taps), rig.rate_hz, rig.gains)
         steerings = [
             Steering(seat.bank, line, listener.pose, self.pose_latency)
             for seat, listener in zip(rig.seats, self.listeners, strict=True)
@@ -83,6 +83,13 @@ class Show:
         for listener, steering in zip(self.listeners, steerings, strict=True):
             listener.head.steer(steering)
         return stage
+
+
+def _partition(block: int, taps: int) -> int:
+    """Filters shorter than the block take it in parts: the same arithmetic on smaller spectra."""
+    while block % 2 == 0 and block // 2 >= max(taps, 128):
+        block //= 2
+    return block
 
 
 def _check_memory(rig: Rig, block: int) -> None:

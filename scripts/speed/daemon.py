@@ -1,5 +1,6 @@
 """The daemon by itself: latency, start-up, and an audience."""
 
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,6 +15,10 @@ _PAGE_POLLS_HZ = 12.5
 
 def _in_us(summary_s: dict[str, float]) -> str:
     return ", ".join(f"{name} {1e6 * value:.0f} µs" for name, value in summary_s.items())
+
+
+def _stolen_s() -> float:
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def latency(folder: Path, seconds: float) -> None:
@@ -74,7 +79,9 @@ def audience(folder: Path, seconds: float) -> None:
 
         repeat(turn, 32 * 50, 2)
         before, used_s = [each.late_and_xruns()[0] for each in (player, idle)], cpu_s(process.pid)
+        stolen_s = -_stolen_s()
         repeat(turn, 32 * 50, 6 * seconds)
+        stolen_s += _stolen_s()
         share, status = (cpu_s(process.pid) - used_s) / 6 / seconds, player.status()
         late = [
             each.late_and_xruns()[0] - n for each, n in zip((player, idle), before, strict=True)
@@ -86,5 +93,6 @@ def audience(folder: Path, seconds: float) -> None:
             f"{share:.1%} CPU, {resident_mb(process.pid):.0f} MB, {followed:.1%} of poses followed"
         )
         print(f"late blocks in {6 * seconds:g} s: {late[0]}; the idle client's: {late[1]}")
+        print(f"the hypervisor kept {stolen_s:.2f} s from this machine meanwhile")
         print(f"callback: {_in_us(status['audio']['callback_s'])}")
         print(f"quietest ear: {min(min(each['peak_db']) for each in status['listeners'])} dBFS")
