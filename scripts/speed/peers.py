@@ -107,3 +107,4 @@ def pilot(folder: Path, seconds: float) -> None:
         if theirs["missed"] < _HOLDS_BELOW:
             print(f"SSR holds block {block}; we take 1/{theirs['turning'] / ours['turning']:.1f}")
             return
+    print("SSR holds none of these block sizes.")
