@@ -180,8 +180,8 @@ class Daemon:
         try:
             rig = reload_rig(self._read_config(), self.show.rig)
             self.show.change(rig, self._block())
-        except (InputError, MemoryError) as error:
-            _log.error("Not reloaded, and playing on as before: %s", str(error) or "no memory")
+        except Exception as error:  # Whatever it is, it must not end the concert.
+            _log.error("Not reloaded, and playing on as before: %s", str(error) or repr(error))
         else:
             self.tracker.configure(rig.config, self.show.listeners)
             self.reloads += 1

@@ -134,8 +134,8 @@ class TrackerServer:
     ) -> None:
         """Let the shortcut take packets like this one, if it is one message of floats."""
         (address, values), (listener, reading) = message, plain
-        header = packet[: len(packet) - 4 * len(values)]
-        all_floats = header.rstrip(b"\0").endswith(b"\0," + b"f" * len(values))
+        tags = b"," + b"f" * len(values)
+        all_floats = packet[: -4 * len(values)].endswith(b"\0" + tags + bytes(4 - len(tags) % 4))
         # A pose log is kept by Python, which therefore has to see every pose.
         if self._shortcut and all_floats and packet.startswith(b"/") and not listener.on_pose:
             meaning = reading.as_route() | sender.as_route()

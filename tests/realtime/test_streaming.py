@@ -153,7 +153,7 @@ def test_a_mute_server_and_an_unread_pipe_touch_neither_sound_nor_tracker(start,
         with mute.accept()[0]:
             daemon.send("/binaurald/ypr", 90, 0, 0)
             daemon.wait_for_ears(0.025, 0.225)
-            assert daemon.status()["streams"][0]["state"] == "connecting"
+            assert daemon.status()["streams"][0]["connections"] == 0
             daemon.stop()
     assert clicks(soundfile.read(tmp_path / "r.wav")[0]) < 3e-4
 
