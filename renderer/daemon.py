@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
-from filters.errors import InputError, RunError
+from filters.errors import RunError
 from renderer.audio.backend import Backend
 from renderer.audio.keeper import Keeper
 from renderer.capsules import CapsuleWatch
