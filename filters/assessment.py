@@ -15,9 +15,10 @@ from filters.errors import InputError
 from filters.evaluation import MEASURES, Evaluation, Reference, evaluate_pose
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.hrir_set import HrirSet
-from filters.hrtf.spherical_head import spherical_head
+from filters.hrtf.spherical_head import SPHERICAL_HEAD, spherical_head
 from filters.memory import check_memory
 from filters.orientation import Pose
+from filters.provenance import array_record, hrtf_record
 from filters.sphere import angles_deg
 
 
@@ -77,15 +78,13 @@ def evaluate_bank(
 ) -> Assessment:
     """Measure ``bank`` at ``poses``. The array and the HRTF default to those that it records."""
     if array is None:
-        array = recorded_array(bank.made.get("array", {}))
+        array = recorded_array(array_record(bank))
     elif isinstance(array, str | Path):
         array = load_array(array)
     if not isinstance(hrtf, HrirSet):
         hrtf = load_hrtf(hrtf, mirrored) if hrtf or mirrored else _recorded_hrtf(bank)
-    bins = max(bank.taps, bank.rate_hz / 90)
-    needed = (300.0 * bins + 150 * bank.channels) * len(
-        hrtf.directions
-    ) + 200 * bins * bank.channels
+    bins, directions = max(bank.taps, bank.rate_hz / 90), len(hrtf.directions)
+    needed = (300.0 * bins + 150 * bank.channels) * directions + 200 * bins * bank.channels
     check_memory(needed, "measuring it", "use an HRTF with fewer directions")
     reference = Reference(hrtf, bank.rate_hz, bank.taps)
     seen, measures, curves = [], [], None
@@ -100,17 +99,13 @@ def evaluate_bank(
 
 
 def _recorded_hrtf(bank: Bank) -> HrirSet:
-    record = bank.made.get("hrtf", {})
-    if Path(str(record.get("file", ""))).is_file():
-        hrirs = load_hrtf(record["file"], bool(record.get("mirrored")))
-    else:
-        hrirs = load_hrtf()
-        if hrirs.name != record.get("name") and (head := spherical_head()).name == record.get(
-            "name"
-        ):
-            return head
-    if hrirs.name != record.get("name"):
-        made_with = f"was made with {record['name']}" if "name" in record else "records no HRTF"
+    record = hrtf_record(bank)
+    name, file = record.get("name"), Path(record.get("file", ""))
+    if not file.is_file() and name == SPHERICAL_HEAD:
+        return spherical_head()
+    hrirs = load_hrtf(file, bool(record.get("mirrored"))) if file.is_file() else load_hrtf()
+    if hrirs.name != name:
+        made_with = f"was made with {name}" if name else "records no HRTF"
         raise InputError(
             f"it {made_with}, and the HRTF at hand is {hrirs.name}; name one with --hrtf"
         )

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,7 @@ from filters.methods.magls import POSES_PER_BATCH
 from filters.methods.problem import Problem
 from filters.methods.settings import Settings, check_range
 from filters.orientation import MAX_ORIENTATIONS, Pose, parse_grid
+from filters.provenance import program
 from filters.refinement import recipes
 
 TAPS_RANGE = (64, 8192)
@@ -96,7 +96,7 @@ def design_bank(
         filters = _halved(filters)
     recorded = [*how.settings, *(["pose_order"] if space.basis is not None else [])]
     made: dict[str, Any] = {
-        "program": f"binaurald {version('binaurald')}",
+        "program": program(),
         "array": whole.describe(),
         "excluded": excluded,
         "method": method,

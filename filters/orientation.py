@@ -90,6 +90,11 @@ def parse_pose(text: str) -> Pose:
         ) from None
 
 
+def format_pose(pose: Pose) -> str:
+    """As `parse_pose` reads it, to a hundredth of a degree."""
+    return ",".join(f"{round(angle_deg, 2) + 0:g}" for angle_deg in pose.ypr_deg())
+
+
 def parse_grid(spec: str) -> list[Pose]:
     """The poses of ``front`` or ``yaw:STEP[,pitch:MIN:MAX:STEP][,roll:MIN:MAX:STEP]``."""
     if spec == "front":

@@ -14,6 +14,7 @@ from filters.assessment import Assessment
 from filters.bank import Bank
 from filters.evaluation import MEASURES
 from filters.files.text import printable
+from filters.provenance import settings_text
 from filters.sphere import angles_deg
 
 _BANK, _HRTF = "#0b63ce", "#555555"
@@ -75,9 +76,9 @@ def _row(label: str, cells: Sequence[str]) -> str:
 def _method(bank: Bank) -> str:
     made = bank.made
     best = ", best quality" if made.get("quality") == "best" else ""
-    settings = ", ".join(f"{key} {value}" for key, value in made.get("settings", {}).items())
     parts = [f"{made.get('method', 'not recorded')}{best}", f"{bank.taps} taps"]
-    return _text(", ".join([*parts, str(made.get("orientations", "grid"))])) + _note(settings)
+    parts.append(str(made.get("orientations", "grid")))
+    return _text(", ".join(parts)) + _note(settings_text(bank))
 
 
 def _image(figure: Figure, title: str) -> str:

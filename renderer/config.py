@@ -5,12 +5,21 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from filters.errors import InputError
+
+BLOCK_RANGE = (16, 4096)
 MAX_LISTENERS = 256
 GAIN_RANGE_DB = (-120.0, 20.0)
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 GainDb = Annotated[float, Meta(ge=GAIN_RANGE_DB[0], le=GAIN_RANGE_DB[1])]
 Outputs = Annotated[tuple[int | str, ...], Meta(min_length=2, max_length=2)]
+
+
+def check_block(block: int) -> None:
+    low, high = BLOCK_RANGE
+    if not low <= block <= high:
+        raise InputError(f"block: expected {low} to {high} frames, found {block}")
 
 
 class Audio(Struct, frozen=True):
@@ -31,6 +40,14 @@ class Input(Struct, frozen=True):
     buffer_ms: Annotated[float, Meta(ge=50, le=10_000)] = 500.0
     password_file: Path | None = None
     password_env: str | None = None
+
+    @property
+    def is_stream(self) -> bool:
+        return "://" in (self.source or "")
+
+    @property
+    def is_file(self) -> bool:
+        return bool(self.source) and not self.is_stream
 
 
 class Jack(Struct, frozen=True):
@@ -128,4 +145,12 @@ class Config(Struct, frozen=True):
                 map=each.map + self.tracker.map,
             )
             for index, each in enumerate(self.listener or [Listener("main")])
+        ]
+
+    def output_pairs(self) -> list[Outputs | None]:
+        """Listener n plays on channels 2n - 1 and 2n, except that JACK connects nothing unasked."""
+        usual = self.audio.backend != "jack" or self.jack.connect
+        return [
+            each.outputs or ((2 * n - 1, 2 * n) if usual else None)
+            for n, each in enumerate(self.listeners(), 1)
         ]

@@ -35,10 +35,8 @@ def load_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
             raise InputError(f"{name}: expected TOML, found an error: {error}") from None
         folder = path.absolute().parent
         settings = _tidy(parsed, inspect.type_info(Config), "", folder, name)
-        _convert(settings, name)
-        source = settings.get("input", {}).get("source")
-        if source and "://" not in source:
-            settings["input"]["source"] = str(_anchored(source, folder))
+        if _convert(settings, name).input.is_file:
+            settings["input"]["source"] = str(_anchored(settings["input"]["source"], folder))
     for key, value in (flags or {}).items():
         if value is not None:
             table, _, leaf = key.rpartition(".")

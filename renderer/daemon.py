@@ -9,14 +9,13 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import Any
 
 from filters.errors import RunError
 from renderer.audio.backend import Backend
+from renderer.audio.feed import Feed
 from renderer.audio.keeper import Keeper
 from renderer.capsules import CapsuleWatch
-from renderer.channels import BLOCK_RANGE
-from renderer.config import Config
+from renderer.config import BLOCK_RANGE, Config
 from renderer.engine.outlet import RAMP_S
 from renderer.realtime import claim_rights, lock_memory
 from renderer.recorder import Recorder
@@ -25,6 +24,7 @@ from renderer.rig import Rig
 from renderer.service import Notifier
 from renderer.show import Show
 from renderer.status import status
+from renderer.streaming.sender import Sender
 from renderer.tracking.server import TrackerServer
 
 _log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class Daemon:
         self.started_s = time.monotonic()
         self.reloads, self.load = 0, 0.0
         self.recorders: list[Recorder] = []
-        self.senders: list[Any] = []
+        self.senders: list[Sender] = []
         self.console_url: str | None = None
         with ExitStack() as stack:
             self._prepare(rig, duration_s, stack)
@@ -67,7 +67,7 @@ class Daemon:
             _choose_backend(rig), settings.audio.wait, self._notifier.feed_watchdog
         )
         stack.callback(self.keeper.close)
-        self.show = Show(rig, self._block(), self.feed and self.feed.source)
+        self.show = Show(rig, self._block(), self.feed.source if self.feed else None)
         self.capsules = CapsuleWatch(rig.channels, "azimuth_deg" in rig.array)
         self.tracker.configure(settings, self.show.listeners)
         limits = [] if duration_s is None else [round(duration_s * rig.rate_hz)]
@@ -75,11 +75,8 @@ class Daemon:
             tail = self.show.live.stage.tail_frames + self.show.limiter_delay_frames
             limits.append(self.feed.frames + tail)
         self._frame_limit = min(limits, default=None)
-        if settings.stream:
-            from renderer.streaming.sender import Sender
-
-            for stream, job in zip(settings.stream, rig.stream_jobs, strict=True):
-                self.senders.append(stack.enter_context(closing(Sender(stream, job, self.show))))
+        for stream, job in zip(settings.stream, rig.stream_jobs, strict=True):
+            self.senders.append(stack.enter_context(closing(Sender(stream, job, self.show))))
 
     def _block(self) -> int:
         return min(max(self.keeper.backend.block(), BLOCK_RANGE[0]), BLOCK_RANGE[1])
@@ -239,13 +236,13 @@ def _choose_backend(rig: Rig) -> Backend:
     return NullBackend(rig)
 
 
-def _open_feed(rig: Rig) -> Any:
-    if not (source := rig.config.input.source):
-        return None
-    if "://" in source:
+def _open_feed(rig: Rig) -> Feed | None:
+    if rig.input_job:
         from renderer.streaming.receiver import Receiver
 
-        return Receiver(rig)
-    from renderer.audio.file_feed import FileFeed
+        return Receiver(rig, rig.input_job)
+    if rig.config.input.is_file:
+        from renderer.audio.file_feed import FileFeed
 
-    return FileFeed(rig)
+        return FileFeed(rig)
+    return None

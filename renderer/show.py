@@ -1,8 +1,6 @@
 """The engine and its listeners, built from a rig and rebuilt without a gap when that changes."""
 
-import os
-
-from filters.errors import InputError
+from filters.memory import check_memory
 from renderer.engine.bridge import Bridge
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine
@@ -69,7 +67,10 @@ class Show:
         return swapping
 
     def _build(self, rig: Rig, block: int) -> Stage:
-        _check_memory(rig, block)
+        # Four slots of two ears, at 8 bytes a tap; up to twice that for an odd block size.
+        needed = sum(64 * rig.channels * (seat.bank.taps + block) for seat in rig.seats)
+        needed *= 2 if block & (block - 1) else 1
+        check_memory(needed, "the engine", "take fewer listeners, or banks with fewer taps")
         taps = max(seat.bank.taps for seat in rig.seats)
         line = DelayLine(rig.channels, taps, _partition(block, taps), rig.rate_hz, rig.gains)
         steerings = [
@@ -90,14 +91,3 @@ def _partition(block: int, taps: int) -> int:
     while block % 2 == 0 and block // 2 >= max(taps, 128):
         block //= 2
     return block
-
-
-def _check_memory(rig: Rig, block: int) -> None:
-    # Four slots of two ears, at 8 bytes a tap and up to twice that for an odd block size.
-    needed = sum(128 * rig.channels * (seat.bank.taps + block) for seat in rig.seats)
-    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > present:
-        raise InputError(
-            f"the listeners' filters need up to {needed / 1e9:.0f} GB of memory, "
-            f"and this machine has {present / 1e9:.0f} GB"
-        )

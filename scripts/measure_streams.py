@@ -61,7 +61,7 @@ def main(bank_path: str, recording_path: str | None = None) -> None:
     for codec, kbps in (("opus", 32), ("opus", 64), ("opus", 96), ("opus", 192), ("wavpack", 96)):
         stream = Stream("tcp://127.0.0.1:1", "array", None, codec, kbps * bank.channels)
         with tempfile.NamedTemporaryFile() as file:
-            job = sending_job(stream, bank.channels, bank.rate_hz, {}) | {"url": file.name}
+            job = sending_job(stream, bank) | {"url": file.name}
             start_s = time.process_time()
             encode(job, np.split(microphones, range(960, len(microphones), 960)))
             middle_s = time.process_time()

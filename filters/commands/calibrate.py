@@ -25,15 +25,14 @@ def command(recording: Path, array: str, channel_map: str | None, output: Path |
     from filters.arrays.spec import load_array
     from filters.calibration import calibrate
     from filters.files.atomic import check_output
-    from filters.files.audio import Recording
-    from filters.files.channels import parse_channels
+    from filters.files.audio import Recording, audio_files
+    from filters.files.channels import parse_channel_map
     from filters.files.gains import write_gains_db
 
     if output is not None:
-        members = [p for p in recording.glob("*") if p.suffix.lower() != ".csv"]
-        check_output(output, [recording, Path(array), *members])
+        check_output(output, [recording, Path(array), *audio_files(recording)])
     model = load_array(array)
-    picks = None if channel_map is None else parse_channels(channel_map, "channel map")
+    picks = None if channel_map is None else parse_channel_map(channel_map, model.channels)
     with closing(Recording(recording, channels=model.channels, channel_map=picks)) as source:
         result = calibrate(source, model, f"recording {recording}")
     notes = [

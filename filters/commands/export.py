@@ -66,6 +66,7 @@ def _sofa(bank: "Bank", orientations: str | None, output: Path) -> None:
     from filters.arrays.spec import recorded_array
     from filters.exchange.sofa import write_sofa
     from filters.orientation import Pose, parse_grid
+    from filters.provenance import array_record
 
     if orientations is None and not bank.continuous:
         poses = [Pose(*quaternion) for quaternion in bank.orientations.tolist()]
@@ -75,7 +76,7 @@ def _sofa(bank: "Bank", orientations: str | None, output: Path) -> None:
         # A grid bank's filters keep the angles that they were made for.
         poses = list(dict.fromkeys(map(bank.snap, parse_grid(orientations or "yaw:1"))))
     try:
-        positions_m = recorded_array(bank.made.get("array", {})).positions_m
+        positions_m = recorded_array(array_record(bank)).positions_m
     except InputError:
         positions_m = np.zeros((bank.channels, 3))
     write_sofa(bank, poses, positions_m, output)
@@ -94,7 +95,7 @@ def _ssr(bank: "Bank", output: Path) -> None:
 
 def _jconvolver(bank: "Bank", pose: str, output: Path) -> None:
     from filters.exchange.jconvolver import CONFIG_NAME, MAX_INPUTS, write_jconvolver
-    from filters.orientation import parse_pose
+    from filters.orientation import format_pose, parse_pose
 
     played = bank.snap(parse_pose(pose))
     write_jconvolver(bank, played, output)
@@ -102,8 +103,8 @@ def _jconvolver(bank: "Bank", pose: str, output: Path) -> None:
         _log.warning(
             "jconvolver will refuse it: it takes %d inputs, not %d", MAX_INPUTS, bank.channels
         )
-    angles = ",".join(f"{round(angle_deg, 2) + 0:g}" for angle_deg in played.ypr_deg())
     click.echo(
-        f"Wrote {output} for the pose {angles}. With JACK at {bank.rate_hz} Hz, play it with"
+        f"Wrote {output} for the pose {format_pose(played)}. "
+        f"With JACK at {bank.rate_hz} Hz, play it with"
     )
     click.echo(f"  cd {shlex.quote(str(output.absolute()))} && jconvolver {CONFIG_NAME}")

@@ -31,13 +31,14 @@ def command(sources: tuple[Path, ...], array: str | None, output: Path, **option
     """
     from filters.arrays.spec import load_array
     from filters.bank import save_bank
-    from filters.commands.info import describe
     from filters.exchange.importing import import_bank
     from filters.files.atomic import check_output
+    from filters.files.audio import audio_files
+    from filters.provenance import describe
 
     # A scene or a folder stands for the files beside or in it.
-    folders = [s if s.is_dir() else s.parent for s in sources if s.is_dir() or s.suffix == ".asd"]
-    members = [p for f in folders for p in f.glob("*") if p.suffix.lower() in (".wav", ".asd")]
+    folders = [source.parent if source.suffix.lower() == ".asd" else source for source in sources]
+    members = [path for each in folders for path in (*audio_files(each), *each.glob("*.asd"))]
     check_output(output, [*sources, *members, *([Path(array)] if array else [])])
     bank = import_bank(sources, array=load_array(array) if array else None, **options)
     save_bank(bank, output)

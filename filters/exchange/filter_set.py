@@ -1,4 +1,4 @@
-"""What the formats have in common: filters for a list of poses, and a credit."""
+"""What the formats have in common: filters for a list of poses."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ import numpy as np
 
 from filters.bank import MAX_CHANNELS, MAX_TAPS, Bank
 from filters.errors import InputError
-from filters.files.text import printable
 from filters.orientation import MAX_ORIENTATIONS, Pose
 
 MAX_TOTAL_TAPS = 1 << 29
@@ -48,10 +47,3 @@ def channel_filters(bank: Bank, channel: int, poses: Sequence[Pose]) -> np.ndarr
         return np.tensordot(bank.weights(poses), bank.filters[:, :, channel].astype(np.float32), 1)
     nearest = [np.abs(bank.orientations @ pose).argmax() for pose in np.array(poses)]
     return bank.filters[nearest, :, channel].astype(np.float32)
-
-
-def credit(bank: Bank) -> tuple[str, str]:
-    """The HRTF's name and licence, each as one line. They travel with every export."""
-    hrtf = bank.made.get("hrtf", {})
-    name, licence = (printable(hrtf.get(key, "")) or "not recorded" for key in ("name", "licence"))
-    return name, licence

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from filters.files.audio import numbered_files
 from filters.files.sofa import is_sofa
 from filters.files.text import printable
 from filters.orientation import Pose, parse_grid
+from filters.provenance import program
 from filters.sphere import unit_vectors
 
 MAX_TAP = 100.0
@@ -55,7 +55,7 @@ def import_bank(
         poses = [Pose.from_ypr(-yaw, pitch, roll) for yaw, pitch, roll in map(Pose.ypr_deg, poses)]
     settings = {"gain_db": gain_db, "swap_ears": swap_ears, "reverse_yaw": reverse_yaw}
     made: dict[str, Any] = {
-        "program": f"binaurald {version('binaurald')}",
+        "program": program(),
         "method": f"imported from {printable(sources[0].resolve().name)}",
         "settings": {key: value for key, value in settings.items() if value},
         "hrtf": {"name": found.hrtf_name[:200], "licence": found.licence[:10_000]},

@@ -4,10 +4,10 @@ import textwrap
 from pathlib import Path
 
 from filters.bank import Bank
-from filters.exchange.filter_set import credit
 from filters.exchange.wav_sets import write_set
 from filters.files.atomic import atomic_folder
-from filters.orientation import Pose
+from filters.orientation import Pose, format_pose
+from filters.provenance import credit
 
 CONFIG_NAME = "jconvolver.conf"
 MAX_INPUTS = 64
@@ -17,8 +17,11 @@ _PARTITION = 64  # The least that it takes; it raises this to JACK's period.
 
 def write_jconvolver(bank: Bank, pose: Pose, folder: Path) -> None:
     hrtf_name, licence = credit(bank)
-    angles = ", ".join(f"{round(angle_deg, 2) + 0:g}" for angle_deg in pose.ypr_deg())
-    remarks = [f"Yaw, pitch, roll: {angles}", f"HRTF: {hrtf_name}", f"Licence: {licence}"]
+    remarks = [
+        f"Yaw, pitch, roll: {format_pose(pose)}",
+        f"HRTF: {hrtf_name}",
+        f"Licence: {licence}",
+    ]
     # It reads a line in pieces of 1024 bytes, and would take the rest of a remark for a command.
     lines = [f"# {line}" for remark in remarks for line in textwrap.wrap(remark, 96)]
     lines.append(f"/convolver/new {bank.channels} 2 {_PARTITION} {bank.taps} 1.0")

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,13 @@ from scipy.spatial.transform import Rotation
 
 from filters.bank import Bank
 from filters.errors import InputError, RunError
-from filters.exchange.filter_set import FilterSet, channel_filters, check_size, credit
+from filters.exchange.filter_set import FilterSet, channel_filters, check_size
 from filters.files.atomic import atomic_output
 from filters.files.responses import delay_responses
 from filters.files.sofa import MAX_VALUES, SofaFile, open_sofa
 from filters.files.text import printable
 from filters.orientation import Pose
+from filters.provenance import credit, program
 
 _EAR_M = 0.0875
 
@@ -59,8 +59,8 @@ def _described(bank: Bank, poses: Sequence[Pose], positions_m: np.ndarray) -> An
     sofa.GLOBAL_Organization = ""
     sofa.add_attribute(
         "GLOBAL_Comment",
-        f"Written by binaurald {version('binaurald')}. Emitters are the microphones, in channel "
-        "order. ListenerView and ListenerUp give the head's orientation in the array's frame.",
+        f"Written by {program()}. Emitters are the microphones, in channel order. "
+        "ListenerView and ListenerUp give the head's orientation in the array's frame.",
     )
     frames = np.array([pose.matrix() for pose in poses])
     sofa.ListenerView, sofa.ListenerUp = frames[:, :, 0], frames[:, :, 2]

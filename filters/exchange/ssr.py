@@ -11,10 +11,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 from filters.bank import MAX_CHANNELS, Bank
 from filters.errors import InputError
-from filters.exchange.filter_set import FilterSet, credit, yaw_circle
+from filters.exchange.filter_set import FilterSet, yaw_circle
 from filters.exchange.wav_sets import read_set, write_set
 from filters.files.atomic import atomic_folder
 from filters.files.text import printable, read_text
+from filters.provenance import credit
 
 SCENE_NAME = "scene.asd"
 

@@ -1,6 +1,7 @@
 """Recordings, read a block at a time: a file, a folder of mono files, or a room response."""
 
 import logging
+import os
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -22,7 +23,7 @@ _CONVERT_FRAMES = 4096
 class Recording:
     """An open recording with ``channels`` channels at ``rate_hz``, of ``frames`` frames.
 
-    ``channel_map`` gives, for each microphone, its channel in the file, counted from 1.
+    ``channel_map`` is from `parse_channel_map`: each microphone's channel, counted from 1.
     A recording at another rate than ``rate_hz`` is converted as it is read.
     """
 
@@ -96,17 +97,16 @@ def _check(
     if not channel_map:
         if wanted not in (None, found):
             hint = "; a channel map can pick them" if wanted and found > wanted else ""
-            raise InputError(f"{name}: expected the bank's {wanted} channels, found {found}{hint}")
-    elif min(channel_map) < 1:
-        raise InputError(f"channel map: expected channels from 1, found {min(channel_map)}")
+            raise InputError(f"{name}: expected the array's {wanted} channels, found {found}{hint}")
     elif max(channel_map) > found:
         raise InputError(
             f"{name}: the channel map needs {max(channel_map)} channels, found {found}"
         )
-    elif wanted not in (None, len(channel_map)):
-        raise InputError(
-            f"channel map: expected the bank's {wanted} channels, found {len(channel_map)}"
-        )
+
+
+def audio_files(folder: Path) -> list[Path]:
+    """Those that the folder stands for as an input; none, if it is not a folder."""
+    return [path for path in folder.glob("[!.]*") if path.suffix.lower() in SUFFIXES]
 
 
 def numbered_files(folder: Path, name: str) -> list[Path]:
@@ -116,10 +116,9 @@ def numbered_files(folder: Path, name: str) -> list[Path]:
         parts = re.split(r"([0-9]+)", path.stem.casefold())
         return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
-    try:
-        paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from error
+    if not os.access(folder, os.R_OK | os.X_OK):
+        raise InputError(f"cannot read {name}: Permission denied")
+    paths = audio_files(folder)
     if not 1 <= len(paths) <= MAX_CHANNELS:
         raise InputError(f"{name}: expected 1 to {MAX_CHANNELS} audio files, found {len(paths)}")
     paths.sort(key=lambda path: (key(path), path.name))

@@ -1,6 +1,7 @@
 """Lists of channels, as people type them."""
 
 import re
+from collections.abc import Sequence
 
 from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
@@ -20,4 +21,15 @@ def parse_channels(text: str, what: str) -> list[int]:
         if twice := set(channels).intersection(range(first, last + 1)):
             raise InputError(f"{what}: expected each channel once, found {min(twice)} twice")
         channels += range(first, last + 1)
+    return channels
+
+
+def parse_channel_map(spec: str | Sequence[int], microphones: int) -> list[int]:
+    """Each microphone's channel, from a list or from text like ``1-16,33-48``."""
+    text = spec if isinstance(spec, str) else ",".join(map(str, spec))
+    channels = parse_channels(text, "channel map")
+    if len(channels) != microphones:
+        raise InputError(
+            f"channel map: expected the array's {microphones} channels, found {len(channels)}"
+        )
     return channels

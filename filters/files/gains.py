@@ -32,6 +32,11 @@ def read_gains_db(path: Path | str, channels: int) -> np.ndarray:
     return gains_db
 
 
+def read_gain_factors(path: Path | str, channels: int) -> np.ndarray:
+    """(channels,): what each microphone's samples are multiplied by."""
+    return 10 ** (read_gains_db(path, channels) / 20)
+
+
 def write_gains_db(path: Path, gains_db: np.ndarray, notes: Sequence[str]) -> None:
     """Write a table that `read_gains_db` reads, with a remark for each channel."""
     rows = (

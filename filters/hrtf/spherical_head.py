@@ -6,6 +6,8 @@ from filters.arrays.rigid_sphere import RigidSphere
 from filters.hrtf.hrir_set import HrirSet
 from filters.sphere import design_grid, unit_vectors
 
+SPHERICAL_HEAD = "built-in spherical head"
+
 _RATE_HZ = 48_000
 _TAPS = 256
 
@@ -21,4 +23,4 @@ def spherical_head() -> HrirSet:
     spectra *= np.sin(np.pi / 2 * np.clip((_RATE_HZ / 2 - frequencies_hz) / 4000, 0, 1)) ** 2
     irs = np.roll(np.fft.irfft(spectra), _TAPS // 4, axis=-1)
     delays_s = np.zeros(irs.shape[:2])
-    return HrirSet(irs, directions, delays_s, _RATE_HZ, "built-in spherical head", "MIT")
+    return HrirSet(irs, directions, delays_s, _RATE_HZ, SPHERICAL_HEAD, "MIT")

@@ -17,17 +17,19 @@ _CHUNK_FRAMES = 4096
 
 def open_recording(rig: Rig) -> Recording:
     path = Path(rig.config.input.source or "")
-    return Recording(path, rate_hz=rig.rate_hz, channels=rig.channels, channel_map=rig.channel_map)
+    recording = Recording(
+        path, rate_hz=rig.rate_hz, channels=rig.channels, channel_map=rig.channel_map
+    )
+    if not recording.frames:
+        recording.close()
+        raise InputError(f"recording {path}: expected sound, found no frames")
+    return recording
 
 
 class FileFeed:
-    """frames: the recording's length, or None if it loops. error: why reading stopped early."""
-
     def __init__(self, rig: Rig) -> None:
         self._rig, self._path = rig, Path(rig.config.input.source or "")
         self._recording = open_recording(self._rig)
-        if not self._recording.frames:
-            raise InputError(f"recording {self._path}: expected sound, found no frames")
         self.frames = None if rig.config.input.loop else self._recording.frames
         self.error: InputError | None = None
         self.source = Ring(rig.channels, round(_AHEAD_S * rig.rate_hz), rig.rate_hz)

@@ -2,15 +2,8 @@
 
 import logging
 
-from renderer.audio.libjack import (
-    AUDIO,
-    IS_INPUT,
-    IS_OUTPUT,
-    IS_PHYSICAL,
-    libjack,
-    take_names,
-)
-from renderer.rig import Rig, output_pairs
+from renderer.audio.libjack import AUDIO, IS_INPUT, IS_OUTPUT, IS_PHYSICAL, libjack, take_names
+from renderer.rig import Rig
 
 _log = logging.getLogger(__name__)
 
@@ -30,8 +23,8 @@ class Patch:
         self.input_count = 0 if settings.input.source else rig.channels
         # For each of our ports: a port's name, the number of a physical port, or nothing.
         self._told = (inputs or [None] * rig.channels)[: self.input_count]
-        for listener, pair in zip(rig.seats, output_pairs(settings.listeners()), strict=True):
-            self._told += pair if listener.settings.outputs or settings.jack.connect else [None] * 2
+        for pair in settings.output_pairs():
+            self._told += pair or (None, None)
         self._by_hand: set[Link] = set()
         self._owed: set[Link] = set()
         self._doubted: set[Link] = set()
@@ -61,9 +54,8 @@ class Patch:
         self._doubted = cut - self._owed - self._doubted
         self._by_hand |= present - told
         for index, peer in (told | self._owed) - present:
-            ends = [peer, jack.jack_port_name(ports[index])][
-                :: 1 if index < self.input_count else -1
-            ]
+            own = jack.jack_port_name(ports[index])
+            ends = (peer, own) if index < self.input_count else (own, peer)
             if jack.jack_port_by_name(client, peer) and not jack.jack_connect(client, *ends):
                 present.add((index, peer))
             elif (index, peer) in told:

@@ -20,7 +20,7 @@ from renderer.engine.compiler import Entry
 from renderer.engine.live import Live
 from renderer.engine.memory import State
 from renderer.realtime import raised_priority
-from renderer.rig import Rig, output_pairs
+from renderer.rig import Rig
 
 _INVALID_CHANNEL_COUNT, _INVALID_SAMPLE_RATE = -9998, -9997
 
@@ -32,7 +32,7 @@ class PortAudioBackend:
         self._library = sounddevice()
         self._audio, self._rate_hz = rig.config.audio, rig.rate_hz
         inputs = [] if rig.config.input.source else rig.channel_map or range(1, rig.channels + 1)
-        outputs = [int(n) for pair in output_pairs(rig.config.listeners()) for n in pair]
+        outputs = [int(n) for pair in rig.config.output_pairs() for n in pair or ()]
         self._channels = {"input": [n - 1 for n in inputs], "output": [n - 1 for n in outputs]}
         self._devices: dict[str, Device] = {}
         self._widths: dict[str, int] = {}

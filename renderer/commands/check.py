@@ -18,7 +18,7 @@ def command(path: Path | None, config: Path | None) -> None:
     if bool(path) == bool(config):
         raise InputError(f"expected one config file, found {'two' if path else 'none'}")
     rig = load_rig(load_config(path or config))
-    if (source := rig.config.input.source) and "://" not in source:
+    if rig.config.input.is_file:
         from renderer.audio.file_feed import open_recording
 
         open_recording(rig).close()

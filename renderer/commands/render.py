@@ -33,11 +33,12 @@ def command(
     """
     from filters.bank import open_bank
     from filters.files.atomic import check_output
-    from filters.files.audio import Recording
-    from filters.files.gains import read_gains_db
+    from filters.files.audio import Recording, audio_files
+    from filters.files.channels import parse_channel_map
+    from filters.files.gains import read_gain_factors
     from filters.files.poses import read_poses
     from filters.orientation import parse_pose
-    from renderer.channels import check_block, parse_channel_map
+    from renderer.config import check_block
 
     if pose and poses:
         raise InputError("expected --pose or --poses, found both")
@@ -46,13 +47,13 @@ def command(
             f"output {target}: expected a file that holds 32-bit float (.wav, .rf64, .w64, .caf "
             f"or .aiff), found {target.suffix}"
         )
-    check_output(target, filter(None, [bank_path, source, poses, gains]))
+    check_output(target, filter(None, [bank_path, source, *audio_files(source), poses, gains]))
     bank = open_bank(bank_path)
     if block is None:
         block = min(max(256, 1 << (bank.taps - 1).bit_length()), 512 if poses else 2048)
     check_block(block)
     timed = read_poses(poses) if poses else [(0.0, parse_pose(pose or "0,0,0"))]
-    factors = 10 ** (read_gains_db(gains, bank.channels) / 20) if gains else None
+    factors = read_gain_factors(gains, bank.channels) if gains else None
     picks = parse_channel_map(channel_map, bank.channels) if channel_map else None
     with closing(
         Recording(source, rate_hz=bank.rate_hz, channels=bank.channels, channel_map=picks)

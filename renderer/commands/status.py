@@ -1,13 +1,16 @@
 """``binaurald status``"""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from filters.errors import InputError, RunError
+from filters.files.text import printable
+
+if TYPE_CHECKING:
+    from renderer.config import Console
 
 _USUAL_PORT = 8090
 
@@ -27,23 +30,21 @@ def command(
 
     flags = {"console.port": http_port, "console.host": http_host}
     status = _fetch(load_config(config, flags).console)
-    lines = [json.dumps(status, indent=2)] if as_json else map(_printable, _describe(status))
-    click.echo("\n".join(lines))
+    rows = (f"{label:<11}{printable(text)}" for label, text in _describe(status))
+    click.echo(json.dumps(status, indent=2) if as_json else "\n".join(rows))
     if status["state"] != "running":
         raise SystemExit(1)
 
 
-def _fetch(console: Any) -> dict[str, Any]:
+def _fetch(console: "Console") -> dict[str, Any]:
     import http.client
 
     from renderer.console.access import TOKEN_VARIABLE
     from renderer.credentials import read_secret
 
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(console.host, console.host)
-    port, token = (
-        console.port or _USUAL_PORT,
-        read_secret("token", console.token_file, None, TOKEN_VARIABLE),
-    )
+    port = console.port or _USUAL_PORT
+    token = read_secret("token", console.token_file, None, TOKEN_VARIABLE)
     try:
         connection = http.client.HTTPConnection(host, port, timeout=5)
         connection.request("GET", "/status", headers={"Authorization": f"Bearer {token or ''}"})
@@ -65,38 +66,31 @@ def _fetch(console: Any) -> dict[str, Any]:
     raise RunError(f"{host}:{port}: expected binaurald's status, found HTTP {response.status}")
 
 
-def _printable(line: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in line)
-
-
-def _describe(status: dict[str, Any]) -> Iterator[str]:
+def _describe(status: dict[str, Any]) -> list[tuple[str, str]]:
+    """(label, text) for each line."""
     audio, tracker, capsules = status["audio"], status["tracker"], status["capsules"]
-    yield f"State      {status['state']} {status['reason']}".rstrip()
-    yield (
-        f"Audio      {audio['backend']} ({audio['device']}), {audio['rate_hz']} Hz, "
-        f"block {audio['block']}, latency {audio['latency_s'] * 1000:.1f} ms"
-    )
-    yield (
-        f"Load       {audio['load']:.1%}; {audio['late_blocks']} late of {audio['blocks']} blocks, "
-        f"{audio['xruns']} xruns"
-    )
     faults = [f"{kind} {numbers}" for kind, numbers in capsules["faults"].items() if numbers]
-    yield (
-        f"Capsules   {len(capsules['level_db'])}, peak {max(capsules['peak_db']):.0f} dBFS; "
-        + (", ".join(faults) or "no faults")
-    )
     rejected = ", ".join(f"{count} {reason}" for reason, count in tracker["rejected"].items())
-    yield (
-        f"Tracker    {tracker['rate_hz']:.0f} Hz on port {tracker['port']}, last "
-        f"{tracker['last_address'] or 'nothing'}; rejected {rejected or 'none'}"
-    )
+    fixed = {
+        "State": f"{status['state']} {status['reason']}",
+        "Audio": f"{audio['backend']} ({audio['device']}), {audio['rate_hz']} Hz, "
+        f"block {audio['block']}, latency {audio['latency_s'] * 1000:.1f} ms",
+        "Load": f"{audio['load']:.1%}; {audio['late_blocks']} late of {audio['blocks']} blocks, "
+        f"{audio['xruns']} xruns",
+        "Capsules": f"{len(capsules['level_db'])}, peak {max(capsules['peak_db']):.0f} dBFS; "
+        f"{', '.join(faults) or 'no faults'}",
+        "Tracker": f"{tracker['rate_hz']:.0f} Hz on port {tracker['port']}, last "
+        f"{tracker['last_address'] or 'nothing'}; rejected {rejected or 'none'}",
+    }
+    rows = list(fixed.items())
     for each in status["listeners"]:
         level = "muted" if each["mute"] else f"{each['gain_db']:+.1f} dB"
         pose = "yaw {:.0f}°, pitch {:.0f}°, roll {:.0f}°".format(*each["ypr_deg"])
-        yield f"Listener   {each['name']}: {pose}, {level}"
+        rows.append(("Listener", f"{each['name']}: {pose}, {level}"))
     if source := status["input"]:
-        yield f"Input      {source['source']}: {source['state']} {source.get('error', '')}".rstrip()
+        rows.append(("Input", f"{source['source']}: {source['state']} {source.get('error', '')}"))
     for each in status["streams"]:
-        yield f"Stream     {each['url']}: {each['state']} {each['error']}".rstrip()
+        rows.append(("Stream", f"{each['url']}: {each['state']} {each['error']}"))
     for each in status["recordings"]:
-        yield f"Recording  {each['path']}: {each['state']}, {each['duration_s']:.0f} s"
+        rows.append(("Recording", f"{each['path']}: {each['state']}, {each['duration_s']:.0f} s"))
+    return rows

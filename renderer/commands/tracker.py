@@ -5,11 +5,14 @@ import socket
 import sys
 import time
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from filters.errors import InputError
+
+if TYPE_CHECKING:
+    from renderer.tracking.senders import Senders
 
 _LISTEN_S = 0.3
 _MAX_ADDRESSES = 256
@@ -24,15 +27,16 @@ _MAX_ADDRESSES = 256
 def command(osc_port: int | None, osc_host: str | None, osc_allow: tuple[str, ...]) -> None:
     """Find an unknown tracker's mapping from five poses, and print the config for it."""
     from renderer.config_file import load_config
+    from renderer.sockets import listen_for_osc
     from renderer.tracking.learning import STEPS, learn
-    from renderer.tracking.senders import Senders, allowed_networks, listen
+    from renderer.tracking.senders import Senders, allowed_networks
 
     flags = {"tracker.port": osc_port, "tracker.host": osc_host, "tracker.allow": osc_allow}
     settings = load_config(None, flags).tracker
     senders = Senders(allowed_networks(settings), 1)
     latest: dict[str, list[Any]] = {}
     samples = []
-    with listen(settings.host, settings.port) as channel:
+    with listen_for_osc(settings.host, settings.port) as channel:
         place = f"{settings.host}:{channel.getsockname()[1]}"
         click.echo(f"Wear the tracker, and have it send to {place}.", err=True)
         for step in STEPS:
@@ -44,7 +48,9 @@ def command(osc_port: int | None, osc_host: str | None, osc_allow: tuple[str, ..
     click.echo(learn(samples))
 
 
-def _listen_past_enter(channel: socket.socket, senders: Any, latest: dict[str, list[Any]]) -> None:
+def _listen_past_enter(
+    channel: socket.socket, senders: "Senders", latest: dict[str, list[Any]]
+) -> None:
     from renderer.tracking.packets import MAX_PACKET_BYTES, Rejected, read_packet
 
     keyboard, until_s = sys.stdin.buffer.raw, None  # type: ignore[union-attr]

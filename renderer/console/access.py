@@ -8,26 +8,31 @@ from urllib.parse import urlsplit
 from filters.errors import InputError
 from renderer.config import Console
 from renderer.credentials import read_secret
-from renderer.tracking.senders import is_loopback
+from renderer.sockets import is_loopback
 
 TOKEN_VARIABLE = "BINAURALD_CONSOLE_TOKEN"
 _MIN_TOKEN_CHARS = 8
 
 
+def read_token(settings: Console) -> str | None:
+    """Only a console on loopback may do without one."""
+    token = read_secret("token", settings.token_file, None, TOKEN_VARIABLE)
+    if not token and not is_loopback(settings.host):
+        raise InputError(
+            f"console host {settings.host}: beyond loopback, expected a token in "
+            f"console.token_file or ${TOKEN_VARIABLE}; found none"
+        )
+    if token and (len(token) < _MIN_TOKEN_CHARS or not token.isascii()):
+        raise InputError(
+            f"console token: expected {_MIN_TOKEN_CHARS} or more ASCII characters, "
+            f"found {len(token) if token.isascii() else 'others'}"
+        )
+    return token
+
+
 class Access:
     def __init__(self, settings: Console) -> None:
-        self._token = read_secret("token", settings.token_file, None, TOKEN_VARIABLE)
-        self._local = is_loopback(settings.host)
-        if not self._local and not self._token:
-            raise InputError(
-                f"console host {settings.host}: beyond loopback, expected a token in "
-                f"console.token_file or ${TOKEN_VARIABLE}; found none"
-            )
-        if self._token and (len(self._token) < _MIN_TOKEN_CHARS or not self._token.isascii()):
-            raise InputError(
-                f"console token: expected {_MIN_TOKEN_CHARS} or more ASCII characters, "
-                f"found {len(self._token) if self._token.isascii() else 'others'}"
-            )
+        self._token, self._local = read_token(settings), is_loopback(settings.host)
         own = socket.gethostname()
         names = [] if self._local else [settings.host, own, f"{own}.local"]
         self._names = {name.lower() for name in (*names, *settings.names)}

@@ -1,33 +1,24 @@
 """The console's HTTP server, on threads of its own."""
 
 import logging
-import socket
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import waitress
 
-from filters.errors import InputError
 from renderer.config import Console
 from renderer.console.access import Access
 from renderer.console.routes import console_app
 from renderer.listener import Listener
+from renderer.sockets import listen_for_http
 
 
 class ConsoleServer:
     def __init__(self, settings: Console) -> None:
         """Bind the port. Browsers wait there until `start`."""
         self._access, host = Access(settings), settings.host
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            self._socket = socket.create_server((host, settings.port), family=family)
-        except (OSError, UnicodeError) as error:
-            reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
-            raise InputError(
-                f"HTTP port {settings.port} on {host}: cannot listen: {reason}. "
-                "Stop the program that has it, or choose another with --http-port"
-            ) from None
+        self._socket = listen_for_http(host, settings.port or 0)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
         self._server: Any = None
 
@@ -48,6 +39,8 @@ class ConsoleServer:
 
     def close(self) -> None:
         if self._server:
+            # A request that outlived the server would pull its closed trigger, with a traceback.
+            self._server.task_dispatcher.shutdown(timeout=1)
             self._server.trigger.pull_trigger(self._server.close)
         else:
             self._socket.close()

@@ -29,9 +29,8 @@ _MUXING = {
 
 def encode(job: dict[str, Any], chunks: Iterable[np.ndarray]) -> None:
     """Send ``chunks`` of (n, channels). The first is asked for once the server has accepted."""
-    options = {"flush_packets": "1", "rw_timeout": f"{_TIMEOUT_S}000000"} | _MUXING[
-        job["container"]
-    ]
+    options = {"flush_packets": "1", "rw_timeout": f"{_TIMEOUT_S}000000"}
+    options |= _MUXING[job["container"]]
     is_array, codec = job["tags"] is not None, job["codec"]
     layout = f"{job['channels']} channels" if is_array else "stereo"
     with av.open(job["url"], "w", format=job["container"], container_options=options) as output:

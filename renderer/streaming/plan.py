@@ -1,16 +1,19 @@
 """Checking a stream's settings, and turning them into the job that a child process does."""
 
-import hashlib
 import importlib.util
-import json
 from typing import Any
 from urllib.parse import quote, urlsplit
 
+from filters.bank import Bank
 from filters.errors import InputError
+from filters.provenance import array_record
+from renderer.array_tags import array_tags
 from renderer.config import Input, Stream
 from renderer.credentials import read_secret
 
-ARRAY_TAG, GEOMETRY_TAG = "BINAURALD_ARRAY", "BINAURALD_GEOMETRY"
+Job = dict[str, Any]
+"""What `renderer.streaming.codec` needs. Its URL holds the password."""
+
 MAX_STREAM_CHANNELS = 64
 
 _PASSWORD_VARIABLE, _PLACEHOLDER = "BINAURALD_STREAM_PASSWORD", "{password}"
@@ -33,20 +36,10 @@ def shown(url: str) -> str:
     return f"{scheme}://{host}{slash}{path}"
 
 
-def array_tags(array: dict[str, Any]) -> dict[str, str]:
-    """The array's name and, where it is known, a digest of its capsules' places."""
-    tags = {ARRAY_TAG: str(array["name"])} if "name" in array else {}
-    keys = ("azimuth_deg", "elevation_deg", "radius_m")
-    if array.get("model") == "rigid sphere" and all(key in array for key in keys):
-        angles = [[round(10 * angle) % 3600 for angle in array[key]] for key in keys[:2]]
-        text = json.dumps([angles, round(array["radius_m"], 4)])
-        tags[GEOMETRY_TAG] = hashlib.sha256(text.encode()).hexdigest()[:12]
-    return tags
-
-
-def sending_job(stream: Stream, channels: int, rate_hz: int, array: dict[str, Any]) -> dict:
-    """What `renderer.streaming.codec` needs; nothing, for raw PCM."""
+def sending_job(stream: Stream, bank: Bank) -> Job:
+    """It is empty for raw PCM."""
     name = f"stream {shown(stream.url)}"
+    channels = bank.channels if stream.source == "array" else 2
     if stream.url == "-":
         if stream.codec not in (None, "pcm"):
             raise InputError(f"{name}: expected the codec pcm, found {stream.codec}")
@@ -76,13 +69,12 @@ def sending_job(stream: Stream, channels: int, rate_hz: int, array: dict[str, An
         "codec": codec,
         "bit_rate": 1000 * kbps,
         "channels": channels,
-        "rate_hz": rate_hz,
-        "tags": array_tags(array) if stream.source == "array" else None,
+        "rate_hz": bank.rate_hz,
+        "tags": array_tags(array_record(bank)) if stream.source == "array" else None,
     }
 
 
-def receiving_job(settings: Input, rate_hz: int) -> dict[str, Any]:
-    """What `renderer.streaming.codec` needs."""
+def receiving_job(settings: Input, rate_hz: int) -> Job:
     return {"url": _full_url(settings.source or "", settings, _RECEIVING)[0], "rate_hz": rate_hz}
 
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from filters.errors import InputError
+from renderer.array_tags import array_mismatch, array_tags, deciding_tag
 from renderer.engine.bridge import Bridge
 from renderer.engine.ears import MAX_FRAMES
 from renderer.engine.ring import Ring
 from renderer.rig import Rig
 from renderer.streaming.link import Broken, Link
-from renderer.streaming.plan import ARRAY_TAG, GEOMETRY_TAG, array_tags, receiving_job, shown
+from renderer.streaming.plan import Job, shown
 
 _PACKET_S = 0.04
 
@@ -24,9 +25,9 @@ class Receiver:
 
     frames = None
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, job: Job) -> None:
         settings = rig.config.input
-        self._job, self._tags = receiving_job(settings, rig.rate_hz), array_tags(rig.array)
+        self._job, self._tags = job, array_tags(rig.array)
         buffer_s, packet = settings.buffer_ms / 1000, round(_PACKET_S * rig.rate_hz)
         frames = round(3.2 * buffer_s * rig.rate_hz) + 4 * (packet + MAX_FRAMES)
         self._ring = Ring(rig.channels, frames, rig.rate_hz)
@@ -54,18 +55,14 @@ class Receiver:
                 self._ring.write(samples.reshape(-1, self._ring.channels))
 
     def _mismatch(self, description: dict[str, Any]) -> str | None:
-        tags, ours = description["tags"], self._tags
-        key = next((k for k in (GEOMETRY_TAG, ARRAY_TAG) if k in tags and k in ours), None)
-        if key and tags[key] != ours[key]:
-            found, wanted = tags.get(ARRAY_TAG, "")[:80], ours.get(ARRAY_TAG)
-            other = " with other capsule positions" if found == wanted else ""
-            return f"expected the bank's array {wanted!r}, found {found!r}{other}"
+        if problem := array_mismatch(self._tags, description["tags"], "the bank's"):
+            return problem
         if description["channels"] != self._ring.channels:
             return (
                 f"expected the bank's {self._ring.channels} channels, "
                 f"found {description['channels']}"
             )
-        if not key and not self._link.connections:
+        if not deciding_tag(self._tags, description["tags"]) and not self._link.connections:
             logging.getLogger(__name__).warning(
                 "The stream or the bank does not name its array; only their channels were compared."
             )

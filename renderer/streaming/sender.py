@@ -11,14 +11,14 @@ from renderer.config import Stream
 from renderer.engine.ring import RingReader
 from renderer.show import Show
 from renderer.streaming.link import Link
-from renderer.streaming.plan import shown
+from renderer.streaming.plan import Job, shown
 
 _PERIOD_S = 0.02
 _STANDARD_OUTPUT = 1
 
 
 class Sender:
-    def __init__(self, stream: Stream, job: dict[str, Any], show: Show) -> None:
+    def __init__(self, stream: Stream, job: Job, show: Show) -> None:
         self._stream, self._job, self._show = stream, job, show
         names = [listener.name.lower() for listener in show.listeners]
         self._seat = names.index((stream.listener or names[0]).lower())

@@ -1,7 +1,6 @@
 """Who may send, and how fast."""
 
 import ipaddress
-import socket
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from filters.errors import InputError
 from renderer.config import Tracker
+from renderer.sockets import is_loopback
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
@@ -17,13 +17,6 @@ PACKETS_PER_S = 2000
 
 _BURST_NS = 250_000_000
 _MAX_SENDERS = 4096
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def allowed_networks(tracker: Tracker) -> list[Network]:
@@ -39,22 +32,6 @@ def allowed_networks(tracker: Tracker) -> list[Network]:
             "tracker.allow or --osc-allow; found none"
         )
     return networks
-
-
-def listen(host: str, port: int) -> socket.socket:
-    """A non-blocking UDP socket."""
-    channel = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
-    try:
-        channel.bind((host, port))
-    except (OSError, UnicodeError) as error:
-        channel.close()
-        raise InputError(
-            f"OSC port {port} on {host}: cannot listen: {getattr(error, 'strerror', error)}. "
-            "Stop the program that has it, or choose another with --osc-port"
-        ) from None
-    channel.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
-    channel.setblocking(False)
-    return channel
 
 
 @dataclass(slots=True)

@@ -17,10 +17,11 @@ from typing import Any
 from renderer.config import Config
 from renderer.engine.shortcut import Shortcut
 from renderer.listener import Listener
+from renderer.sockets import listen_for_osc
 from renderer.tracking.packets import MAX_PACKET_BYTES, OPENTRACK, Message, Rejected, read_packet
 from renderer.tracking.reading import Reading
 from renderer.tracking.router import Plain, Router
-from renderer.tracking.senders import Sender, Senders, allowed_networks, listen
+from renderer.tracking.senders import Sender, Senders, allowed_networks
 
 _RECONFIGURED = b"r"
 _SO_TIMESTAMPNS = 35
@@ -36,7 +37,7 @@ class TrackerServer:
         ports = [(None, settings.tracker.port), *enumerate(x.port for x in settings.listeners())]
         with ExitStack() as stack:
             sockets = [
-                (stack.enter_context(listen(settings.tracker.host, port)), owner)
+                (stack.enter_context(listen_for_osc(settings.tracker.host, port)), owner)
                 for owner, port in ports
                 if port is not None
             ]

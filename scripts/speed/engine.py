@@ -34,7 +34,7 @@ def order35(_: Path, seconds: float) -> None:
     for taps in (512, 2048):
         settings = Config(audio=Audio("null", 256))
         seat = Seat(settings.listeners()[0], noise_bank(1730, taps, 36), None)
-        rig = Rig(settings, [seat], None, None, [])
+        rig = Rig(settings, [seat])
         show, backend = (
             Show(rig, 256),
             NullBackend(rig, np.random.default_rng(0).random((1730, 256))),

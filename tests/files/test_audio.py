@@ -117,12 +117,10 @@ def test_a_channel_map_picks_and_orders(tmp_path):
     soundfile.write(path, SAMPLES, 48_000)
     found = read_all(path, channels=2, channel_map=[3, 1])
     np.testing.assert_array_equal(found, SAMPLES[:, [2, 0]])
-    with pytest.raises(InputError, match="bank's 2 channels, found 3; a channel map"):
+    with pytest.raises(InputError, match="array's 2 channels, found 3; a channel map"):
         Recording(path, channels=2)
     with pytest.raises(InputError, match="needs 4 channels, found 3"):
         Recording(path, channel_map=[1, 4])
-    with pytest.raises(InputError, match="from 1, found 0"):
-        Recording(path, channel_map=[0, 1])
 
 
 @pytest.mark.parametrize(("from_hz", "frames"), [(44_100, 20_000), (96_000, 8192), (8000, 4001)])

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from msgspec import inspect
 
-from filters import InputError
-from renderer.channels import parse_channel_map
+from filters import Bank, InputError, Pose, save_bank
+from filters.files.channels import parse_channel_map
 from renderer.config import Config
 from renderer.config_file import load_config
 from renderer.rig import load_rig
+from renderer.show import Show
 
 ROOT = Path(__file__).parents[2]
 
@@ -51,7 +53,7 @@ def test_paths_flags_case_and_encodings(tmp_path, encoding):
         ('[tracker]\nhost = "0.0.0.0"', "beyond loopback, expected the allowed senders"),
         ('[[tracker.map]]\naddress = "/a"\nvalues = ["yaw", "yaw"]', "each once"),
         ('[console]\nport = 0\nhost = "0.0.0.0"', "beyond loopback, expected a token"),
-        ('[audio]\nchannel_map = "1-3"', "the bank's 4 channels, found 3"),
+        ('[audio]\nchannel_map = "1-3"', "the array's 4 channels, found 3"),
         ('[record]\nears = "no/r.wav"', "does not exist"),
         ('[[stream]]\nurl = "-"\nlistener = "x"', "expected a listener of main; found 'x'"),
         ('[[stream]]\nurl = "icecast://127.0.0.1/a"', "expected a password"),
@@ -64,9 +66,37 @@ def test_what_is_wrong_is_named(tmp_path, bank, text, message):
         load_rig(load(tmp_path, f'bank = "pan.bank"\n{text}'))
 
 
-def test_check_as_a_command(binaurald, config):
+def test_check_as_a_command(binaurald, config, tone_file):
     assert "is good: 4 microphones" in binaurald("check", config()).stdout
     assert "cannot read bank" in binaurald("check", "--config", config(bank="x"), code=2).stderr
+    soundfile.write(tone_file, np.zeros((0, 4)), 48_000)
+    assert "found no frames" in binaurald("check", config(), code=2).stderr
+
+
+def test_listeners_banks_are_compared_by_geometry_and_else_by_name(tmp_path, caplog):
+    def second_listener(name, **geometry):
+        sphere = {"model": "rigid sphere", "azimuth_deg": [90], "elevation_deg": [0]}
+        for file, more in (("a", {"name": "mine", "radius_m": 0.04}), ("b", geometry)):
+            made = {"array": sphere | {"name": name} | more}
+            bank = Bank(np.ones((1, 2, 1, 1)), np.array([Pose()]), 48_000, made)
+            save_bank(bank, tmp_path / file)
+        seats = '[[listener]]\nname = "a"\nbank = "a"\n[[listener]]\nname = "b"\nbank = "b"'
+        load_rig(load(tmp_path, seats))
+
+    second_listener("a copy", radius_m=0.04)
+    second_listener("mine")
+    assert not caplog.text
+    second_listener("mine", radius_m=0.05)
+    assert "found 'mine' with other capsule positions" in caplog.text
+    for geometry in ({}, {"radius_m": 0.05}):
+        with pytest.raises(InputError, match="first listener's array 'mine', found 'other'"):
+            second_listener("other", **geometry)
+
+
+def test_an_engine_too_large_for_memory_is_refused(bank, monkeypatch):
+    monkeypatch.setattr("filters.memory.usable_bytes", lambda: 10_000)
+    with pytest.raises(InputError, match="the engine needs about"):
+        Show(load_rig(Config(bank=bank)), 128)
 
 
 def structs(kind, prefix=""):

@@ -5,6 +5,8 @@ import http.server
 import json
 import os
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -13,6 +15,8 @@ import soundfile
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
+from renderer.config import Console
+from renderer.console.server import ConsoleServer
 from tests.realtime.harness import RATE_HZ, pan_bank, tone, until
 
 TOKEN = "open sesame 123"
@@ -170,3 +174,21 @@ def test_refusals_and_the_status_command(binaurald, start, playing):
     assert json.loads(binaurald("status", *port, "--json").stdout)["audio"]["rate_hz"] == RATE_HZ
     daemon.stop()
     assert "no console answers" in binaurald("status", *port, code=1).stderr
+
+
+def test_closing_lets_a_request_finish(caplog):
+    server, asked = ConsoleServer(Console(port=0)), threading.Event()
+
+    def slow_status():
+        asked.set()
+        time.sleep(0.3)
+        return {"state": "running"}
+
+    server.start(slow_status, [])
+    with ThreadPoolExecutor(1) as thread:
+        answer = thread.submit(ask, server, "/healthz")
+        assert asked.wait(30)
+        server.close()
+        assert answer.result() == (200, "ok\n")
+    time.sleep(0.1)  # What went wrong would be logged just after the answer.
+    assert not caplog.text

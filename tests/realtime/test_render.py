@@ -190,6 +190,7 @@ def test_nan_is_silence_and_is_reported(binaurald, bank, tmp_path):
     [
         (["wide.bank", "tone.wav", "out.wav"], "6 channels, found 4"),
         (["pan.bank", "tone.wav", "tone.wav"], "also an input"),
+        (["pan.bank", ".", "tone.wav"], "also an input"),
         (["pan.bank", "tone.wav", "out.flac"], "32-bit float"),
         (["pan.bank", "tone.wav", "out.wav", "--block", "8"], "16 to 4096 frames, found 8"),
         (["pan.bank", "tone.wav", "out.wav", "--pose", "30"], "YAW,PITCH,ROLL"),

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from filters import open_bank
 from tests.realtime.harness import RATE_HZ, clicks, error_db, pan_bank, tone, until
 
 PASSWORD = "s3cret/p@ss word"
@@ -183,9 +184,8 @@ def test_wavpack_is_lossless(tmp_path):
         np.arange(32) % 6
     )
     microphones = microphones.astype(np.float32)
-    job = sending_job(
-        Stream("tcp://127.0.0.1:1", "array", codec="wavpack"), 32, RATE_HZ, {"name": "é"}
-    )
+    bank = open_bank(pan_bank(tmp_path / "a.bank", 32, name="é"))
+    job = sending_job(Stream("tcp://127.0.0.1:1", "array", codec="wavpack"), bank)
     encode(job | {"url": str(tmp_path / "a.mka")}, np.split(microphones, 10))
     description, *chunks = decode(str(tmp_path / "a.mka"), RATE_HZ, "file")
     assert description["tags"]["BINAURALD_ARRAY"] == "é"
