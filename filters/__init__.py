@@ -5,7 +5,17 @@ which needs only banks and poses, starts without the design code.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # For editors, which do not run __getattr__.
+    from filters.assessment import evaluate_bank as evaluate_bank
+    from filters.bank import Bank as Bank
+    from filters.bank import open_bank as open_bank
+    from filters.bank import save_bank as save_bank
+    from filters.design import design_bank as design_bank
+    from filters.errors import InputError as InputError
+    from filters.orientation import Pose as Pose
+    from filters.sampling import sample_chain as sample_chain
 
 _HOMES = {
     "Bank": "filters.bank",

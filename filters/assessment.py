@@ -18,6 +18,7 @@ from filters.hrtf.hrir_set import HrirSet
 from filters.hrtf.spherical_head import SPHERICAL_HEAD, spherical_head
 from filters.memory import check_memory
 from filters.orientation import Pose
+from filters.pose_space import random_poses
 from filters.provenance import array_record, hrtf_record
 from filters.sphere import angles_deg
 
@@ -66,6 +67,11 @@ class Assessment:
     def _over_poses(self, combine: Any) -> dict[str, float | None]:
         known = {key: [m[key] for m in self.measures if m[key] is not None] for key in MEASURES}
         return {key: float(combine(values)) if values else None for key, values in known.items()}
+
+
+def unseen_poses(count: int) -> list[Pose]:
+    """Uniform over all rotations, so half are upside down; the same on each run."""
+    return [Pose(*q) for q in random_poses(count, np.random.default_rng(2021)).tolist()]
 
 
 def evaluate_bank(

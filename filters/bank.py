@@ -97,14 +97,18 @@ class Bank:
         """(2, Q, taps) float32: the filters for ``pose``, or for the nearest orientation."""
         if self.continuous:
             return np.einsum("j,jeqt->eqt", self.weights([pose])[0], self.filters)
-        return self.filters[self._nearest(pose)].astype(np.float32, copy=False)
+        return self.filters[nearest_orientation(self, pose)].astype(np.float32, copy=False)
 
     def snap(self, pose: Pose) -> Pose:
         """The orientation that plays for ``pose``: the nearest, or itself in a continuous bank."""
-        return pose if self.continuous else Pose(*self.orientations[self._nearest(pose)].tolist())
+        if self.continuous:
+            return pose
+        return Pose(*self.orientations[nearest_orientation(self, pose)].tolist())
 
-    def _nearest(self, pose: Pose) -> int:
-        return int(np.abs(self.orientations @ np.array(pose)).argmax())
+
+def nearest_orientation(bank: Bank, pose: Pose) -> int:
+    """Its index in a grid bank. |p·q| is the cosine of half the angle between two poses."""
+    return int(np.abs(bank.orientations @ np.array(pose)).argmax())
 
 
 def monomials(quaternions: np.ndarray, exponents: np.ndarray) -> np.ndarray:

@@ -5,11 +5,10 @@ sphere (N3D).
 """
 
 import numpy as np
-from scipy.integrate import lebedev_rule
 from scipy.spatial.transform import Rotation
 from scipy.special import sph_legendre_p_all
 
-LEBEDEV_DEGREES = (*range(3, 32, 2), *range(35, 132, 6))
+from filters.sphere import quadrature
 
 
 def orders(order: int) -> np.ndarray:
@@ -37,12 +36,6 @@ def circular_harmonics(order: int, directions: np.ndarray) -> np.ndarray:
     m = np.arange(-order, order + 1)
     angles = np.outer(np.arctan2(directions[:, 1], directions[:, 0]), np.abs(m))
     return np.where(m < 0, np.sin(angles), np.cos(angles))
-
-
-def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """The smallest Lebedev grid (D, 3) whose weights (D,) average ``degree`` exactly."""
-    points, weights = lebedev_rule(min(d for d in LEBEDEV_DEGREES if d >= degree))
-    return points.T.copy(), weights / weights.sum()
 
 
 def analysis_matrix(order: int, directions: np.ndarray, by_quadrature: bool = False) -> np.ndarray:

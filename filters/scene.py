@@ -6,6 +6,7 @@ import numpy as np
 import soundfile
 from scipy import fft, signal
 
+from filters.arrays.model import wave_number
 from filters.arrays.spec import load_array
 from filters.bank import save_bank
 from filters.design import design_bank
@@ -101,7 +102,7 @@ def _room_response(source_m: np.ndarray) -> np.ndarray:
     gains = np.r_[1, [_WALL_GAIN] * 6] / distances_m
     steering = load_array(_ARRAY).steering(images_m / distances_m[:, None])
     spectrum = [
-        gains * np.exp(-2j * np.pi * frequency_hz * distances_m / 343) @ steering(frequency_hz)
+        gains * np.exp(-1j * wave_number(frequency_hz) * distances_m) @ steering(frequency_hz)
         for frequency_hz in fft.rfftfreq(_RESPONSE_TAPS, 1 / RATE_HZ)
     ]
     return fft.irfft(np.array(spectrum, np.complex64), axis=0)

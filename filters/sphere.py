@@ -5,6 +5,8 @@ from scipy.integrate import lebedev_rule
 from scipy.sparse import csr_array
 from scipy.spatial import ConvexHull, KDTree
 
+LEBEDEV_DEGREES = (*range(3, 32, 2), *range(35, 132, 6))
+
 
 def unit_vectors(azimuth_deg: np.ndarray | float, elevation_deg: np.ndarray | float) -> np.ndarray:
     """(..., 3) for azimuths that grow to the left and elevations that grow upwards."""
@@ -19,10 +21,15 @@ def angles_deg(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def design_grid() -> tuple[np.ndarray, np.ndarray]:
-    """The 2702 Lebedev directions (D, 3), and the share of the sphere (D,) that each stands for."""
-    points, weights = lebedev_rule(89)
+def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The smallest Lebedev grid (D, 3) whose weights (D,) average ``degree`` exactly."""
+    points, weights = lebedev_rule(min(d for d in LEBEDEV_DEGREES if d >= degree))
     return points.T.copy(), weights / weights.sum()
+
+
+def design_grid() -> tuple[np.ndarray, np.ndarray]:
+    """The `quadrature` of 2702 directions."""
+    return quadrature(89)
 
 
 def horizon(count: int) -> np.ndarray:

@@ -13,7 +13,7 @@ import renderer.commands
 from filters.errors import InputError, RunError
 
 
-def _commands() -> click.Group:
+def commands() -> click.Group:
     group = click.Group(
         "binaurald",
         help="Head-tracked binaural rendering of microphone arrays. Start with 'binaurald demo'.",
@@ -32,7 +32,7 @@ def main() -> None:
     # Unwind as on Ctrl-C, so that no half-written file stays behind.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _commands().main(prog_name="binaurald")
+        commands().main(prog_name="binaurald")
     except (InputError, RunError, OSError, MemoryError) as error:
         click.echo(f"binaurald: {str(error) or 'out of memory'}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

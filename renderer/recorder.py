@@ -37,7 +37,7 @@ class PoseLog:
     def flush(self) -> None:
         while self._waiting:
             frame, pose = self._waiting.popleft()
-            angles = ",".join(f"{angle_deg:.4f}" for angle_deg in pose.ypr_deg())
+            angles = ",".join(f"{angle_deg:z.4f}" for angle_deg in pose.ypr_deg())
             self._file.write(f"{frame / self._ring.rate_hz:.7f},{angles}\n")
         self._file.flush()
 

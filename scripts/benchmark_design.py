@@ -21,18 +21,13 @@ from reproduce_papers import front, row, table
 
 from filters import Bank, Pose, design_bank, evaluate_bank, metrics, open_bank
 from filters.arrays.spec import load_array
+from filters.assessment import unseen_poses
 from filters.evaluation import MEASURES, Reference, ear_spectra, evaluate_pose
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.hrir_set import HrirSet
-from filters.pose_space import random_poses
 
 ARRAYS = ["em32", "em64", "zm1", "ema:9:0.042", "ema:17:0.0875", "glasses"]
 CONDITIONS = ["perfect", "1 dB spread", "three 2.5 dB low", "source at 0.5 m"]
-
-
-def unseen_poses(count: int) -> list[Pose]:
-    """Those of ``binaurald evaluate --random``. About half of them are upside down."""
-    return [Pose(*q) for q in random_poses(count, np.random.default_rng(2021)).tolist()]
 
 
 def binaurald(*arguments: object) -> None:

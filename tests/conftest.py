@@ -1,9 +1,12 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from filters import design_bank, save_bank
 
 DATA = Path(os.environ.get("BINAURALD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -27,10 +30,22 @@ def ku100(data):
 
 
 @pytest.fixture(scope="session")
+def em32_bank(ku100, tmp_path_factory):
+    """The default design: continuous, for the em32 and the KU100."""
+    path = tmp_path_factory.mktemp("banks") / "em32.bank"
+    save_bank(design_bank("em32", hrtf=ku100), path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def kemar():
+    path = Path("/usr/share/libmysofa/default.sofa")
+    return path if path.exists() else missing("libmysofa is not installed")
+
+
+@pytest.fixture(scope="session")
 def need():
     """need("jackd") skips a test where that program is not installed."""
-    import shutil
-
     return lambda program: shutil.which(program) or missing(f"{program} is not installed")
 
 

@@ -13,7 +13,7 @@ from filters.arrays.layout import describe_layout
 from filters.arrays.model import SPEED_OF_SOUND_M_S, Steering, wave_number
 from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
-from filters.files.sofa import SofaFile, open_sofa
+from filters.files.sofa import SofaFile, open_sofa, source_positions_m
 from filters.harmonics import orders, real_harmonics
 from filters.sphere import gaps_deg, horizon, spiral
 
@@ -48,7 +48,7 @@ class MeasuredArray:
 
     @property
     def horizontal_only(self) -> bool:
-        return bool(np.abs(self.directions[:, 2]).max() < 0.1)
+        return _on_the_horizon(self.directions)
 
     def select(self, channels: np.ndarray) -> "MeasuredArray":
         return replace(
@@ -104,6 +104,10 @@ class MeasuredArray:
         }
 
 
+def _on_the_horizon(directions: np.ndarray) -> bool:
+    return bool(np.abs(directions[:, 2]).max() < 0.1)
+
+
 def is_measured_set(path: Path) -> bool:
     """Whether a SOFA file holds responses per direction, rather than those of a room."""
     with open_sofa(path, "array") as sofa:
@@ -144,17 +148,14 @@ def read_measured(path: Path) -> MeasuredArray:
 
 
 def _directions(sofa: SofaFile, count: int) -> np.ndarray:
-    offsets_m = sofa.points("SourcePosition")
-    if sofa.has("ListenerPosition"):
-        offsets_m = offsets_m - sofa.points("ListenerPosition")
-    offsets_m = np.broadcast_to(offsets_m[:, None] @ sofa.listener_frames(), (count, 1, 3))[:, 0]
+    offsets_m = source_positions_m(sofa, count)
     distances_m = np.linalg.norm(offsets_m, axis=1, keepdims=True)
-    if distances_m.min() < 0.8 * distances_m.max() or not distances_m.all():
+    if distances_m.min() < 0.8 * distances_m.max():
         raise InputError(
             f"expected one source distance, found {distances_m.min():g} to {distances_m.max():g} m"
         )
     directions = offsets_m / distances_m
-    probes = horizon(72) if np.abs(directions[:, 2]).max() < 0.1 else spiral(500)
+    probes = horizon(72) if _on_the_horizon(directions) else spiral(500)
     if (gap_deg := gaps_deg(directions, probes).max()) > _MAX_GAP_DEG:
         raise InputError(
             "expected sources all around the array or its horizon, "

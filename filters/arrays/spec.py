@@ -1,6 +1,5 @@
 """From the text of ``--array``, or from a bank's record of it, to an array."""
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,8 +17,7 @@ from filters.arrays.rigid_sphere import RigidSphere
 from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.sofa import is_sofa
-from filters.harmonics import LEBEDEV_DEGREES, quadrature
-from filters.sphere import horizon, unit_vectors
+from filters.sphere import LEBEDEV_DEGREES, horizon, quadrature, unit_vectors
 
 MAX_AMBISONIC_ORDER = 35
 
@@ -100,16 +98,13 @@ def _lebedev(spec: str) -> Array:
 
 def _ambisonic(spec: str) -> Array:
     text = spec.partition(":")[2]
-    if (
-        not 1
-        <= (int(text) if text.isdecimal() and len(text) < 9 else math.inf)
-        <= MAX_AMBISONIC_ORDER
-    ):
+    order = int(text) if text.isdecimal() and len(text) < 9 else 0
+    if not 1 <= order <= MAX_AMBISONIC_ORDER:
         raise InputError(
             f"array: expected ambix:ORDER with an order of 1 to {MAX_AMBISONIC_ORDER}; "
             f"found {spec!r}"
         )
-    return Ambisonic(int(text))
+    return Ambisonic(order)
 
 
 _FAMILIES = {"ema": _equatorial, "lebedev": _lebedev, "ambix": _ambisonic}

@@ -47,20 +47,17 @@ def command(
     **against: Any,
 ) -> None:
     """Measure how close banks come to their HRTF."""
-    import numpy as np
     from tqdm import tqdm
 
-    from filters.assessment import evaluate_bank
+    from filters.assessment import evaluate_bank, unseen_poses
     from filters.bank import open_bank
     from filters.files.atomic import atomic_output, check_output
     from filters.files.text import printable
     from filters.orientation import Pose, parse_pose
-    from filters.pose_space import random_poses
 
     if report:
         check_output(report, [*banks, *(Path(against[k]) for k in ("array", "hrtf") if against[k])])
-    poses = [parse_pose(text) for text in pose_texts]
-    poses += [Pose(*q) for q in random_poses(random_count, np.random.default_rng(2021)).tolist()]
+    poses = [parse_pose(text) for text in pose_texts] + unseen_poses(random_count)
     columns = []
     for path, bank in [(path, open_bank(path)) for path in banks]:
         title = printable(path)

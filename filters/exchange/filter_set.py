@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.bank import MAX_CHANNELS, MAX_TAPS, Bank
+from filters.bank import MAX_CHANNELS, MAX_TAPS, Bank, nearest_orientation
 from filters.errors import InputError
 from filters.orientation import MAX_ORIENTATIONS, Pose
 
@@ -45,5 +45,5 @@ def channel_filters(bank: Bank, channel: int, poses: Sequence[Pose]) -> np.ndarr
     """(poses, 2, taps) float32: one microphone's share of `Bank.filters_at`."""
     if bank.continuous:
         return np.tensordot(bank.weights(poses), bank.filters[:, :, channel].astype(np.float32), 1)
-    nearest = [np.abs(bank.orientations @ pose).argmax() for pose in np.array(poses)]
+    nearest = [nearest_orientation(bank, pose) for pose in poses]
     return bank.filters[nearest, :, channel].astype(np.float32)

@@ -1,37 +1,22 @@
 """Filters as plain arrays of numbers, in NumPy, MATLAB or audio files."""
 
-import faulthandler
 import logging
 import math
-import multiprocessing
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from filters.errors import InputError
 from filters.exchange.filter_set import MAX_TOTAL_TAPS, FilterSet
+from filters.exchange.variables import Variable, open_variables
 from filters.exchange.wav_sets import read_filter_file
-
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 
 _log = logging.getLogger(__name__)
 _AXES = ("orientation", "ear", "mic", "tap")
 _RATE_NAMES = ("fs", "sr", "rate", "rate_hz", "samplerate", "sample_rate", "sampling_rate")
 _PAIRS = (("left", "right"), ("Left", "Right"), ("L$", "R"), ("_l$", "_r"))
-_MAX_VARIABLES = 1000
-
-
-class _Variable(NamedTuple):
-    shape: tuple[int, ...]
-    load: Callable[[], np.ndarray]
 
 
 def parse_axes(text: str) -> list[str]:
@@ -78,8 +63,7 @@ def read_arrays(
     name = f"filters {paths[0]}"
     arrays, rates_hz = [], set()
     for path in paths:
-        with _reading(path):
-            variables = _variables(path)
+        with open_variables(path) as variables:
             arrays += [_load(variables[key], key) for key in _choose(variables, names)]
             rates_hz |= {
                 float(np.ravel(variable.load())[0].real)
@@ -129,7 +113,7 @@ def _guess_axes(shape: tuple[int, ...], both_ears: bool, name: str) -> list[str]
     )
 
 
-def _choose(variables: Mapping[str, _Variable], names: Sequence[str]) -> Sequence[str]:
+def _choose(variables: Mapping[str, Variable], names: Sequence[str]) -> Sequence[str]:
     candidates = [key for key, v in variables.items() if sum(size > 1 for size in v.shape) > 1]
     listing = ", ".join(f"{key[:40]!r} {variables[key].shape}" for key in candidates[:12]) or "none"
     if names:
@@ -153,7 +137,7 @@ def _choose(variables: Mapping[str, _Variable], names: Sequence[str]) -> Sequenc
     return pairs[0]
 
 
-def _load(variable: _Variable, key: str) -> np.ndarray:
+def _load(variable: Variable, key: str) -> np.ndarray:
     if math.prod(variable.shape) > MAX_TOTAL_TAPS:
         raise InputError(f"expected at most {MAX_TOTAL_TAPS} taps in all, found {variable.shape}")
     array = variable.load()
@@ -161,72 +145,3 @@ def _load(variable: _Variable, key: str) -> np.ndarray:
         hint = "; are they spectra?" if array.dtype.kind == "c" else ""
         raise InputError(f"expected real floating-point taps in {key!r}, found {array.dtype}{hint}")
     return np.array(array, np.float32)
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError as error:
-        raise InputError(f"filters {path}: {error}") from error
-    except Exception as error:  # NumPy, zipfile and SciPy raise many kinds for a bad file.
-        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0][:100]
-        raise InputError(
-            f"filters {path}: expected a {path.suffix} file of numbers, "
-            f"found one that cannot be read ({cause or type(error).__name__})"
-        ) from error
-
-
-def _variables(path: Path) -> dict[str, _Variable]:
-    """The file's arrays by name. Only their shapes are read yet, and nothing is unpickled."""
-    if path.suffix.lower() == ".mat":
-        return _matlab_variables(path)
-    if path.suffix.lower() == ".npy":
-        array = np.lib.format.open_memmap(path, "r")
-        return {path.stem: _Variable(array.shape, lambda: array)}
-
-    def load(member: str) -> np.ndarray:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    variables = {}
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist()[:_MAX_VARIABLES]:
-            with archive.open(member) as file:
-                short = np.lib.format.read_magic(file) == (1, 0)
-                formats = np.lib.format
-                read = formats.read_array_header_1_0 if short else formats.read_array_header_2_0
-                shape, _, dtype = read(file)
-            if dtype.kind in "fciu":
-                variables[member.removesuffix(".npy")] = _Variable(shape, partial(load, member))
-    return variables
-
-
-def _matlab_variables(path: Path) -> dict[str, _Variable]:
-    from scipy.io import loadmat, whosmat
-    from scipy.io.matlab import matfile_version
-
-    if matfile_version(path)[0] == 2:
-        raise InputError("expected a MAT file up to version 7, found 7.3; save it with '-v7'")
-
-    def load(key: str) -> np.ndarray:
-        # SciPy's reader crashes its process on some damaged files, so it gets one of its own.
-        with ProcessPoolExecutor(
-            1, multiprocessing.get_context("fork"), faulthandler.disable
-        ) as pool:
-            try:
-                array = pool.submit(loadmat, path, variable_names=[key]).result()[key]
-            except BrokenProcessPool:
-                raise InputError(f"the variable {key[:40]!r} is damaged") from None
-        # MATLAB packs doubles with whole values as integers.
-        return array.astype(float) if kinds[key] == "double" and array.dtype.kind in "iu" else array
-
-    listing = whosmat(path)[:_MAX_VARIABLES]
-    kinds = {key: kind for key, _, kind in listing}
-    return {
-        key: _Variable(shape, partial(load, key))
-        for key, shape, kind in listing
-        if kind in ("double", "single") or "int" in kind
-    }

@@ -189,6 +189,23 @@ def open_sofa(path: Path, what: str) -> Iterator[SofaFile]:
         raise InputError(f"{name}: its variables do not fit together ({error})") from error
 
 
+def source_positions_m(sofa: SofaFile, count: int) -> np.ndarray:
+    """(count, 3) in the listener's frame, whether the source moved or the listener turned."""
+    positions_m = sofa.points("SourcePosition")
+    if sofa.has("ListenerPosition") and sofa.values("ListenerPosition").any():
+        # Some files place the listener in the room and still count the sources from the listener.
+        moved_m = positions_m - sofa.points("ListenerPosition")
+        spread, moved_spread = (np.linalg.norm(p, axis=1).std() for p in (positions_m, moved_m))
+        if moved_spread <= spread + 1e-9:
+            positions_m = moved_m
+    positions_m = (positions_m[:, None] @ sofa.listener_frames())[:, 0]
+    if len(positions_m) != count:
+        raise InputError(f"expected {count} source positions, found {len(positions_m)}")
+    if np.linalg.norm(positions_m, axis=1).min() < 1e-6:
+        raise InputError("expected sources away from the listener, found one at the same place")
+    return positions_m
+
+
 def check_array_response(sofa: SofaFile) -> tuple[int, int, int]:
     """The shape of the responses, once they are known to be an array's."""
     if "FreeField" in sofa.convention or "Headphone" in sofa.convention:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from filters.errors import InputError
-from filters.files.sofa import SofaFile, open_sofa
+from filters.files.sofa import SofaFile, open_sofa, source_positions_m
 from filters.files.text import printable
 from filters.hrtf.bass import unsound_below_hz
 from filters.hrtf.checks import MIN_DIRECTIONS, check_hrirs, largest_gap_deg
@@ -26,7 +26,7 @@ def read_hrirs(path: Path, mirrored: bool = False) -> HrirSet:
     with open_sofa(path, "HRTF") as sofa:
         variable = "Data_Real" if sofa.has("Data_Real") else "Data_IR"
         count = _check_shape(sofa, variable)
-        positions_m = _source_positions_m(sofa, count)
+        positions_m = source_positions_m(sofa, count)
         kept = _one_shell(positions_m, path)
         if variable == "Data_IR":
             irs, rate_hz = sofa.values(variable).reshape(count, 2, -1)[kept], sofa.rate_hz()
@@ -72,23 +72,6 @@ def _check_shape(sofa: SofaFile, variable: str) -> int:
     if samples > MAX_SAMPLES:
         raise InputError(f"expected responses of at most {MAX_SAMPLES} samples, found {samples}")
     return count
-
-
-def _source_positions_m(sofa: SofaFile, count: int) -> np.ndarray:
-    """(count, 3) as the head sees them, whether the source moved or the listener turned."""
-    positions_m = sofa.points("SourcePosition")
-    if sofa.has("ListenerPosition") and sofa.values("ListenerPosition").any():
-        # Some files place the listener in the room and still measure the sources from the head.
-        moved_m = positions_m - sofa.points("ListenerPosition")
-        spread, moved_spread = (np.linalg.norm(p, axis=1).std() for p in (positions_m, moved_m))
-        if moved_spread <= spread + 1e-9:
-            positions_m = moved_m
-    positions_m = (positions_m[:, None] @ sofa.listener_frames())[:, 0]
-    if len(positions_m) != count:
-        raise InputError(f"expected {count} source positions, found {len(positions_m)}")
-    if np.linalg.norm(positions_m, axis=1).min() < 1e-6:
-        raise InputError("expected sources away from the listener, found one at the head's centre")
-    return positions_m
 
 
 def _one_shell(positions_m: np.ndarray, path: Path) -> np.ndarray:

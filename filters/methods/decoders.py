@@ -8,12 +8,12 @@ import numpy as np
 from filters.arrays.ambisonic import Ambisonic
 from filters.arrays.layout import bearings
 from filters.arrays.model import wave_number
-from filters.harmonics import analysis_matrix, quadrature, real_harmonics
+from filters.harmonics import analysis_matrix, real_harmonics
 from filters.methods.encoders import is_spherical
 from filters.methods.magls import Solver, match_covariance, tikhonov
 from filters.methods.problem import Problem
 from filters.pose_space import FRONT
-from filters.sphere import design_grid
+from filters.sphere import design_grid, quadrature
 
 _EAR_OFFSET_M = 0.085
 
@@ -76,9 +76,8 @@ def magnitude_least_squares(problem: Problem, order: int, transition_hz: float) 
     """Eq. (12) of Schörkhuber et al. (2018), each bin starting from the one below."""
     grid = design_grid()
     harmonics = real_harmonics(order, grid[0])
-    return Solver(tikhonov(1e-9), transition_hz).spectra(problem, FRONT, lambda _: harmonics, grid)[
-        :, 0
-    ]
+    solver = Solver(tikhonov(1e-9), transition_hz)
+    return solver.spectra(problem, FRONT, lambda _: harmonics, grid)[:, 0]
 
 
 def with_covariance(problem: Problem, decoder: np.ndarray) -> np.ndarray:

@@ -8,11 +8,10 @@ import numpy as np
 from tqdm import tqdm
 
 from filters.arrays.model import Array
-from filters.harmonics import quadrature
 from filters.hrtf.field import HrtfField
 from filters.methods.fir import to_fir
 from filters.pose_space import PoseSpace
-from filters.sphere import design_grid, horizon
+from filters.sphere import design_grid, horizon, quadrature
 
 _BAR = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
 

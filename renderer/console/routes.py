@@ -14,12 +14,11 @@ from renderer.console.access import Access
 from renderer.console.metrics import CONTENT_TYPE, metrics_text
 from renderer.listener import Listener
 
+_SCRIPTS = ("console.js", "head.js", "capsules.js", "svg.js")
 _PAGE = {
     "/": ("index.html", "text/html"),
     "/console.css": ("console.css", "text/css"),
-    **{
-        f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("console", "head", "capsules")
-    },
+    **{f"/{name}": (name, "text/javascript") for name in _SCRIPTS},
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",

@@ -7,17 +7,9 @@ import numpy as np
 from filters.bank import Bank
 from renderer.engine import simd
 from renderer.engine.compiler import kernel
-from renderer.engine.memory import (
-    Address,
-    Record,
-    State,
-    aligned,
-    doubles,
-    floats,
-    integers,
-    layout,
-    record_at,
-)
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import Address, Record, doubles, floats, integers, record_at
+from renderer.engine.quaternion import Quaternion
 
 _TERMS_PER_PASS = 8
 
@@ -54,7 +46,7 @@ def blend_state(bank: Bank) -> State:
 
 
 @kernel
-def _weigh(blend: Record, quaternion: tuple[float, float, float, float]) -> None:
+def _weigh(blend: Record, quaternion: Quaternion) -> None:
     powers, sums, exponents = doubles(blend.powers), doubles(blend.sums), integers(blend.exponents)
     for axis in range(4):
         power = 1.0
@@ -82,11 +74,8 @@ def _summing(load: Any, item_bytes: int) -> Any:
     def add_terms(blend: Record, first: int) -> None:
         """Add eight terms to the filters. Terms past the last one have no weight."""
         weights, row_bytes = floats(blend.weights + 4 * first), item_bytes * blend.length
-        start, last, filters = (
-            blend.coefficients + first * row_bytes,
-            blend.terms - 1,
-            blend.filters,
-        )
+        start = blend.coefficients + first * row_bytes
+        last, filters = blend.terms - 1, blend.filters
         w = (weights[0], weights[1], weights[2], weights[3])
         v = (weights[4], weights[5], weights[6], weights[7])
         for vector in range(blend.length >> 3):
@@ -106,7 +95,7 @@ _add_halves, _add_floats = _summing(simd.load_halves, 2), _summing(simd.load, 4)
 
 
 @kernel
-def blend_filters(address: Address, quaternion: tuple[float, float, float, float]) -> Address:
+def blend_filters(address: Address, quaternion: Quaternion) -> Address:
     """The compiled form of `Bank.filters_at`: (2, Q, taps), which the next call overwrites."""
     blend = _blend_at(address)
     _weigh(blend, quaternion)

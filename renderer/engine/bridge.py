@@ -15,14 +15,12 @@ import numpy as np
 from renderer.engine import simd
 from renderer.engine.compiler import entry, kernel
 from renderer.engine.ears import MAX_FRAMES
-from renderer.engine.memory import (
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import (
     Address,
     Record,
-    State,
-    aligned,
     field,
     floats,
-    layout,
     load_acquire,
     record_at,
     store_release,

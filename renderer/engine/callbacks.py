@@ -6,13 +6,13 @@ from renderer.engine.bridge import bridge_at, resample
 from renderer.engine.compiler import entry, kernel
 from renderer.engine.ears import MAX_FRAMES
 from renderer.engine.live import live_at
-from renderer.engine.memory import (
+from renderer.engine.memory import layout
+from renderer.engine.pointers import (
     Address,
     Record,
     field,
     floats,
     integers,
-    layout,
     load_acquire,
     record_at,
     words,

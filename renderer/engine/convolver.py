@@ -15,16 +15,14 @@ import numpy as np
 from renderer.engine.compiler import entry, kernel
 from renderer.engine.delay_line import DelayLine, advance, line_at, publish_meters, take_group
 from renderer.engine.ears import MAX_FRAMES, Ears, add_group, begin, ears_at, finish
-from renderer.engine.memory import (
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import (
     Address,
     Record,
-    State,
-    aligned,
     fetch_add,
     field,
     floats,
     integers,
-    layout,
     load_acquire,
     record_at,
     store_release,

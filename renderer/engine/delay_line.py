@@ -13,18 +13,8 @@ import numpy as np
 from renderer.engine import simd
 from renderer.engine.compiler import kernel
 from renderer.engine.fft import plan_fft, transform
-from renderer.engine.memory import (
-    Address,
-    Arena,
-    Record,
-    State,
-    aligned,
-    doubles,
-    floats,
-    integers,
-    layout,
-    record_at,
-)
+from renderer.engine.memory import Arena, State, aligned, layout
+from renderer.engine.pointers import Address, Record, doubles, floats, integers, record_at
 
 PAIRS_PER_GROUP = 4
 _METER_PERIOD_S = 0.1

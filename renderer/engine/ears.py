@@ -12,16 +12,14 @@ from renderer.engine.compiler import entry, kernel
 from renderer.engine.delay_line import PAIRS_PER_GROUP, DelayLine, line_at, spectra_at
 from renderer.engine.fft import transform
 from renderer.engine.histogram import Histogram, count_duration
-from renderer.engine.memory import (
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import (
     Address,
     Record,
-    State,
-    aligned,
     exchange,
     field,
     floats,
     integers,
-    layout,
     load_acquire,
     record_at,
 )

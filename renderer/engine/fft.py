@@ -10,7 +10,8 @@ import threading
 import numpy as np
 
 from renderer.engine.compiler import entry, kernel
-from renderer.engine.memory import Address, State, aligned, floats, integers, layout, record_at
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import Address, floats, integers, record_at
 from renderer.engine.system import c_address, call
 
 _FFT = layout("execute plan")

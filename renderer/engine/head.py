@@ -6,8 +6,10 @@ from contextlib import contextmanager
 
 from filters.orientation import Pose
 from renderer.engine.compiler import entry, kernel
-from renderer.engine.memory import Address, Record, State, aligned, doubles, layout, record_at
-from renderer.engine.steering import Quaternion, Steering, steering_at, turn
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import Address, Record, record_at
+from renderer.engine.quaternion import Quaternion, get_quaternion, put_quaternion, then
+from renderer.engine.steering import Steering, steering_at, turn
 from renderer.engine.system import c_address, call
 
 _SENSOR, _UNTURN, _UNTILT, _POSE = range(4)
@@ -72,29 +74,6 @@ class Head:
     def forget_old_ears(self) -> None:
         with self._locked():
             self.state["older_steering"] = None
-
-
-@kernel
-def then(a: Quaternion, b: Quaternion) -> Quaternion:
-    """The Hamilton product, as `Pose.then`."""
-    return (
-        a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
-        a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
-        a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1],
-        a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0],
-    )
-
-
-@kernel
-def get_quaternion(address: Address) -> Quaternion:
-    q = doubles(address)
-    return q[0], q[1], q[2], q[3]
-
-
-@kernel
-def put_quaternion(address: Address, q: Quaternion) -> None:
-    for part in range(4):
-        doubles(address)[part] = q[part]
 
 
 @kernel

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from renderer.engine.compiler import kernel
-from renderer.engine.memory import Address, aligned, integers
+from renderer.engine.memory import aligned
+from renderer.engine.pointers import Address, integers
 
 _BINS_PER_OCTAVE = 64
 _BINS = 34 * _BINS_PER_OCTAVE  # Up to 17 s.

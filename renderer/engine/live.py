@@ -13,20 +13,18 @@ from renderer.engine.bridge import Bridge, bridge_at, resample
 from renderer.engine.compiler import entry, kernel
 from renderer.engine.ears import MAX_FRAMES, fade_curve
 from renderer.engine.histogram import Histogram, count_duration
-from renderer.engine.memory import (
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.outlet import Outlet, outlet_at, protect, silence
+from renderer.engine.pointers import (
     Address,
     Record,
-    State,
-    aligned,
     field,
     floats,
     integers,
-    layout,
     load_acquire,
     record_at,
     store_release,
 )
-from renderer.engine.outlet import Outlet, outlet_at, protect, silence
 from renderer.engine.ring import Ring, read_frames, ring_at, write_columns
 from renderer.engine.stage import Stage, render_stage, stage_at
 from renderer.engine.system import flush_denormals, now_ns, restore_float_mode

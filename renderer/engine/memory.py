@@ -1,4 +1,4 @@
-"""State that Python allocates and compiled code uses: records, addresses and atomics.
+"""State that Python allocates and compiled code uses.
 
 Compiled code sees one address, and finds everything else through the records behind it.
 """
@@ -6,16 +6,12 @@ Compiled code sees one address, and finds everything else through the records be
 import math
 import mmap
 from contextlib import suppress
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from renderer.engine.compiler import Deferred, entry, operations
-
-Address = int
-Record = Any
-"""Inside compiled code, the fields of a `State`."""
+from renderer.engine.compiler import entry
+from renderer.engine.pointers import Address, load_acquire, store_release
 
 _LINE_BYTES = 64
 _HUGE_PAGE_BYTES = 2 << 20
@@ -48,9 +44,8 @@ class Arena:
             with suppress(AttributeError, OSError):
                 region.madvise(mmap.MADV_HUGEPAGE)
             whole = np.frombuffer(region, np.float32)
-            self._rest = whole[-whole.ctypes.data % _HUGE_PAGE_BYTES // 4 :][
-                : pages * _HUGE_PAGE_BYTES // 4
-            ]
+            start = -whole.ctypes.data % _HUGE_PAGE_BYTES // 4
+            self._rest = whole[start : start + pages * _HUGE_PAGE_BYTES // 4]
         taken, self._rest = self._rest[:size], self._rest[size + -size % (_LINE_BYTES // 4) :]
         taken[:] = 0
         return taken.reshape(shape)
@@ -94,16 +89,6 @@ class State:
 
     def release(self, name: str, value: int) -> None:
         _release(self.address + self._fields[name][1], value)
-
-
-def record_at(dtype: np.dtype) -> Any:
-    """A compiled function from an address to the record there."""
-    return Deferred(lambda: import_module("renderer.engine.codegen.pointers").record_at(dtype))
-
-
-floats, doubles, words, integers = operations("pointers", "floats doubles words integers")
-field, load_acquire, store_release = operations("pointers", "field load_acquire store_release")
-exchange, fetch_add = operations("pointers", "exchange fetch_add")
 
 
 @entry("int64(int64)")

@@ -8,16 +8,8 @@ before the delayed peak arrives. Both ears share it. Below the ceiling it is exa
 import numpy as np
 
 from renderer.engine.compiler import kernel
-from renderer.engine.memory import (
-    Address,
-    Record,
-    State,
-    aligned,
-    doubles,
-    floats,
-    layout,
-    record_at,
-)
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import Address, Record, doubles, floats, record_at
 
 RAMP_S = 0.05
 _LOOKAHEAD_S = 2 / 3000

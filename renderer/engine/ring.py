@@ -9,15 +9,13 @@ import numpy as np
 
 from renderer.engine.compiler import kernel
 from renderer.engine.ears import MAX_FRAMES
-from renderer.engine.memory import (
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import (
     Address,
     Record,
-    State,
-    aligned,
     field,
     floats,
     integers,
-    layout,
     load_acquire,
     record_at,
     store_release,
@@ -92,12 +90,8 @@ def write_columns(
     ring: Record, sources: Address, stride: int, first: int, count: int, now_ns: int
 ) -> None:
     """Append ``count`` frames. Frame n of channel c is ``sources[c][(first + n) * stride]``."""
-    data, mask, channels, written = (
-        floats(ring.data),
-        ring.capacity - 1,
-        ring.channels,
-        ring.written,
-    )
+    data, mask = floats(ring.data), ring.capacity - 1
+    channels, written = ring.channels, ring.written
     for channel in range(channels):
         source = floats(integers(sources)[channel] + 4 * first * stride)
         for n in range(count):

@@ -17,20 +17,10 @@ from typing import Any
 import numpy as np
 
 from renderer.engine.compiler import entry, kernel
-from renderer.engine.head import Head, get_quaternion, head_at, move, put_quaternion, then
-from renderer.engine.memory import (
-    Address,
-    Record,
-    State,
-    aligned,
-    doubles,
-    floats,
-    integers,
-    layout,
-    record_at,
-    words,
-)
-from renderer.engine.steering import Quaternion
+from renderer.engine.head import Head, head_at, move
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import Address, Record, doubles, floats, integers, record_at, words
+from renderer.engine.quaternion import Quaternion, get_quaternion, put_quaternion, then
 from renderer.engine.system import c_address, call, now_ns
 
 _MAX_PACKET_BYTES = 256
@@ -72,10 +62,9 @@ class Shortcut:
         message[7:] = name.ctypes.data + _NAME_BYTES, _MAX_PACKET_BYTES + 4
         self.state = State(
             _SHORTCUT,
-            **{
-                each: c_address(getattr(libc, each))
-                for each in ("poll", "recvmsg", "clock_gettime")
-            },
+            poll=c_address(libc.poll),
+            recvmsg=c_address(libc.recvmsg),
+            clock_gettime=c_address(libc.clock_gettime),
             descriptors=np.array([(each, _POLLIN) for each in descriptors], np.int32),
             descriptor_count=len(descriptors),
             routes=self._table,

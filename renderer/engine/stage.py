@@ -9,17 +9,8 @@ from renderer.engine.compiler import kernel
 from renderer.engine.convolver import Convolver, convolve, convolver_at
 from renderer.engine.delay_line import DelayLine
 from renderer.engine.ears import MAX_FRAMES, Ears, ears_at
-from renderer.engine.memory import (
-    Address,
-    Record,
-    State,
-    aligned,
-    doubles,
-    floats,
-    integers,
-    layout,
-    record_at,
-)
+from renderer.engine.memory import State, aligned, layout
+from renderer.engine.pointers import Address, Record, doubles, floats, integers, record_at
 
 _RINGING_S = 0.2  # What biquads get to settle, before a new stage is heard.
 

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from filters.bank import Bank
+from filters.bank import Bank, nearest_orientation
 from filters.orientation import Pose
 from renderer.engine.blend import blend_filters, blend_state
 from renderer.engine.compiler import entry, kernel
 from renderer.engine.delay_line import DelayLine
 from renderer.engine.ears import Ears, ears_at, post_filters
 from renderer.engine.histogram import Histogram
-from renderer.engine.memory import Address, Record, State, doubles, layout, record_at
-
-Quaternion = tuple[float, float, float, float]
+from renderer.engine.memory import State, layout
+from renderer.engine.pointers import Address, Record, record_at
+from renderer.engine.quaternion import Quaternion, get_quaternion
 
 _MAX_HYSTERESIS_RAD = math.radians(2)
 
@@ -36,7 +36,7 @@ class Steering:
             self.state["filter_bytes"] = 4 * bank.filters[0].size
             self.state["orientations"] = np.ascontiguousarray(bank.orientations, np.float64)
             self.state["count"] = len(bank.orientations)
-            self.state["held"] = np.abs(bank.orientations @ pose).argmax()
+            self.state["held"] = nearest_orientation(bank, pose)
 
     def turn(self, pose: Pose, asked_ns: int = 0) -> None:
         _turn.call(self.state.address, asked_ns, *pose)
@@ -62,7 +62,7 @@ def turn(steering: Record, pose: Quaternion, asked_ns: int) -> None:
 @kernel
 def _closeness(steering: Record, index: int, q: Quaternion) -> float:
     """|p·q|: the cosine of half the angle between two poses."""
-    p = doubles(steering.orientations + 32 * index)
+    p = get_quaternion(steering.orientations + 32 * index)
     return abs(p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3])
 
 
@@ -77,10 +77,8 @@ def _leave_cell(steering: Record, pose: Quaternion) -> bool:
         if closeness > best:
             nearest, best = index, closeness
     # The edge is the plane that bisects the two quaternions, also for a head far off the grid.
-    p = doubles(steering.orientations + 32 * nearest)
-    step_rad = 2 * math.acos(
-        min(1.0, _closeness(steering, steering.held, (p[0], p[1], p[2], p[3])))
-    )
+    p = get_quaternion(steering.orientations + 32 * nearest)
+    step_rad = 2 * math.acos(min(1.0, _closeness(steering, steering.held, p)))
     margin = 2 * math.sin(step_rad / 4) * math.sin(min(step_rad / 4, _MAX_HYSTERESIS_RAD) / 2)
     if best - _closeness(steering, steering.held, pose) <= margin:
         return False

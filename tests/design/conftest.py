@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from filters import design_bank, open_bank, save_bank
+from filters import design_bank, open_bank
 from filters.evaluation import Reference
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.field import HrtfField
@@ -66,12 +66,5 @@ def brief(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def default_path(tmp_path_factory, ku100):
-    path = tmp_path_factory.mktemp("default") / "em32.bank"
-    save_bank(design_bank("em32", hrtf=ku100), path)
-    return path
-
-
-@pytest.fixture(scope="session")
-def default_bank(default_path):
-    return open_bank(default_path)
+def default_bank(em32_bank):
+    return open_bank(em32_bank)

@@ -7,6 +7,7 @@ import soundfile
 
 from filters import Pose, evaluate_bank
 from filters.arrays.spec import load_array
+from filters.assessment import unseen_poses
 from filters.files.poses import read_poses
 from filters.sphere import unit_vectors
 
@@ -14,11 +15,11 @@ RATE_HZ = 48_000
 PERIOD = 480
 
 
-def test_it_meets_its_figures(default_bank, default_path, hrirs):
-    poses = [Pose.from_ypr(-140, 20, 180), *benchmark.unseen_poses(1)]
+def test_it_meets_its_figures(default_bank, em32_bank, hrirs):
+    poses = [Pose.from_ypr(-140, 20, 180), *unseen_poses(1)]
     worst = evaluate_bank(default_bank, poses, hrtf=hrirs).worst()
     assert default_bank.continuous
-    assert default_path.stat().st_size < 3e6
+    assert em32_bank.stat().st_size < 3e6
     assert worst["smr_error_db"] <= 2.0
     assert worst["ild_error_db"] <= 3.9
     assert worst["delay_samples"] <= 64
@@ -29,20 +30,20 @@ def test_it_meets_its_figures(default_bank, default_path, hrirs):
 
 def test_itd_survives_real_capsules(default_bank, reference):
     perfect, spread, three_low, near = benchmark.itd_errors_us(
-        default_bank, reference, benchmark.unseen_poses(3)
+        default_bank, reference, unseen_poses(3)
     )
     assert perfect <= 60
     assert max(spread, three_low, near) <= 110
 
 
-def test_render_plays_the_filters_that_are_measured(default_bank, default_path):
+def test_render_plays_the_filters_that_are_measured(default_bank, em32_bank):
     pose = Pose.from_ypr(-140, 20, 170)
-    heard = benchmark.rendered(default_path, pose)
+    heard = benchmark.rendered(em32_bank, pose)
     np.testing.assert_allclose(heard, default_bank.filters_at(pose), atol=1e-5)
 
 
 @pytest.fixture(scope="module")
-def tracked(default_bank, default_path, data, binaurald, tmp_path_factory):
+def tracked(default_bank, em32_bank, data, binaurald, tmp_path_factory):
     """A real head's minute over one source: tones below 4 kHz and periodic noise above 6 kHz.
 
     It gives the spectra (frames, F, 2) of 10 ms frames, and those of a head held still at the
@@ -58,7 +59,7 @@ def tracked(default_bank, default_path, data, binaurald, tmp_path_factory):
     with soundfile.SoundFile(folder / "in.wav", "w", RATE_HZ, 32, "FLOAT") as file:
         for _ in range(60):
             file.write(second)
-    binaurald("render", default_path, folder / "in.wav", folder / "out.wav", "--poses", log)
+    binaurald("render", em32_bank, folder / "in.wav", folder / "out.wav", "--poses", log)
     (folder / "in.wav").unlink()
     ears = soundfile.read(folder / "out.wav", 60 * RATE_HZ)[0]
     times_s, poses = zip(*read_poses(log), strict=True)

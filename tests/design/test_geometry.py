@@ -11,9 +11,9 @@ from filters.arrays.layout import own_order
 from filters.arrays.open_array import OpenArray
 from filters.arrays.spec import load_array, recorded_array
 from filters.bank import monomials
-from filters.harmonics import orders, quadrature, real_harmonics, wigner_blocks
+from filters.harmonics import orders, real_harmonics, wigner_blocks
 from filters.orientation import parse_grid
-from filters.sphere import gaps_deg, spiral, unit_vectors
+from filters.sphere import gaps_deg, quadrature, spiral, unit_vectors
 
 
 def test_harmonics_are_orthonormal():

@@ -41,6 +41,23 @@ def test_a_continuous_bank_of_turning_harmonics_is_exact(quick, array, method):
     assert np.abs(error).max() < 1e-5 * np.abs(single.filters).max()
 
 
+def test_a_grid_solved_in_batches_is_the_same(quick, monkeypatch):
+    options = {"orientations": "yaw:45", "rate_hz": 8000, "coherent": False}
+    whole = quick("ema:5:0.05", "emagls2", **options).filters
+    monkeypatch.setattr("filters.methods.magls.POSES_PER_BATCH", 3)
+    batched = quick("ema:5:0.05", "emagls2", **options).filters
+    np.testing.assert_allclose(batched, whole, atol=1e-4 * np.abs(whole).max())
+
+
+def test_four_cardioids_decode_as_the_first_order_that_they_stand_for(quick, head):
+    tetrahedron, ambisonics = (
+        measure(quick(array, "ls", orientations=[TILTED], rate_hz=8000), head, TILTED)
+        for array in ("ambeo", "ambix:1")
+    )
+    assert tetrahedron["itd_error_us"] == pytest.approx(ambisonics["itd_error_us"], abs=30)
+    assert tetrahedron["band_error_db"] == pytest.approx(ambisonics["band_error_db"], abs=1)
+
+
 def test_coherent_neighbours_do_not_cancel_across_the_seam(quick, hrirs):
     options = {"hrtf": hrirs, "orientations": "yaw:5"}
     apart, together = (

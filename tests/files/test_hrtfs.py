@@ -3,7 +3,6 @@
 import logging
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -22,7 +21,6 @@ from filters.sphere import unit_vectors
 RATE_HZ = 16_000  # Designs are quick here, and it holds the cues for left and right.
 FREQUENCIES_HZ = np.arange(0.0, 6001.0, 100.0)
 SPHERICAL = {"Type": "spherical", "Units": "degree, degree, metre"}
-KEMAR = Path("/usr/share/libmysofa/default.sofa")
 
 
 @cache
@@ -99,10 +97,11 @@ def variant(head, write_sofa, tmp_path):
         "sphere",
     ],
 )
-def test_a_source_on_the_left_is_earlier_and_louder_in_the_left_ear(data, name, monkeypatch):
-    path = {"kemar": KEMAR, "sphere": None}.get(name, data / "hrtf" / f"{name}.sofa")
-    if path == KEMAR and not KEMAR.exists():
-        pytest.skip("libmysofa is not installed")
+def test_a_source_on_the_left_is_earlier_and_louder_in_the_left_ear(
+    data, name, monkeypatch, request
+):
+    path = None if name == "sphere" else data / "hrtf" / f"{name}.sofa"
+    path = request.getfixturevalue(name) if name == "kemar" else path
     monkeypatch.setenv("XDG_DATA_DIRS", "/nonexistent")
     azimuths_deg, elevations_deg = np.array([[90, 40, 140, 90], [0, 0, 0, -55]])
     for side in (1, -1):
@@ -295,15 +294,13 @@ def test_missing_directions_come_close_to_the_measured_ones(data, ku100, kind):
     assert levels_db(found).max() < levels_db(whole.spectra(FREQUENCIES_HZ)).max() + 1
 
 
-def test_kemar_gives_sound_from_below_the_level_of_its_lowest_ring():
-    if not KEMAR.exists():
-        pytest.skip("libmysofa is not installed")
-    hrirs = load_hrtf(KEMAR)
+def test_kemar_gives_sound_from_below_the_level_of_its_lowest_ring(kemar):
+    hrirs = load_hrtf(kemar)
     ring_db = levels_db(hrirs.spectra(FREQUENCIES_HZ)[:, hrirs.directions[:, 2] < -0.64])
     below = unit_vectors(np.arange(0, 360, 10), np.linspace(-45, -90, 36))
-    found_db = levels_db(at_ears(designed(KEMAR, False), below))
+    found_db = levels_db(at_ears(designed(kemar, False), below))
     assert ring_db.min() - 1 < found_db.min() < found_db.max() < ring_db.max() + 1
-    assert abs(ild_db(at_ears(designed(KEMAR, False), below[-1:]))[0]) < 1
+    assert abs(ild_db(at_ears(designed(kemar, False), below[-1:]))[0]) < 1
 
 
 def test_a_bass_in_opposite_phase_is_replaced_with_a_notice(data, ku100, caplog):

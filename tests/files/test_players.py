@@ -12,6 +12,7 @@ import pytest
 import soundfile
 
 from filters.bank import save_bank
+from tests.realtime.harness import until
 
 PERIOD = 1024
 CHANNELS = 11
@@ -31,14 +32,6 @@ def running(command, **options):
             process.kill()
             process.wait()
         process.stdin.close()
-
-
-def wait_for(condition, what):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
-    return result
 
 
 class Deck:
@@ -78,8 +71,8 @@ class Deck:
                 return False
             return all(port.number_of_connections for port in self.outputs)
 
-        wait_for(outputs, f"the ports of {player}")
-        wait_for(connected, f"the connections of {player}")
+        until(outputs, f"the ports of {player}")
+        until(connected, f"the connections of {player}")
         # Freewheeling waits for every client, so a loaded machine drops nothing.
         self.client.set_freewheel(True)
         time.sleep(0.5)  # SSR fades its sources in.
@@ -109,7 +102,7 @@ def deck(need):
 
     server = [jackd, "-n", name, "-r", "-S", "-t", "5000", "-d", "dummy", "-p", str(PERIOD)]
     with running(server, env=environment):
-        opened = wait_for(client, "jackd")
+        opened = until(client, "jackd")
         try:
             yield Deck(opened, environment)
         finally:
@@ -160,7 +153,7 @@ def test_jconvolver_gives_our_output(binaurald, need, deck, bank, error_db, tmp_
     binaurald("export", bank, "--format", "jconvolver", "--pose=-50,0,0", "-o", tmp_path / "set")
     command = [need("jconvolver"), "jconvolver.conf"]
     with running(command, env=deck.environment, cwd=tmp_path / "set"):
-        wait_for(lambda: deck.client.get_ports("jconvolver:right"), "jconvolver")
+        until(lambda: deck.client.get_ports("jconvolver:right"), "jconvolver")
         for channel, port in enumerate(deck.outputs, 1):
             deck.client.connect(port, f"jconvolver:in_{channel}")
         heard = deck.record("jconvolver")

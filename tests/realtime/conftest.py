@@ -4,7 +4,6 @@ import subprocess
 import pytest
 import soundfile
 
-from filters import design_bank, save_bank
 from tests.realtime.harness import RATE_HZ, Daemon, pan_bank, tone
 
 
@@ -77,11 +76,3 @@ def probe(jackd):
     yield lambda signal: probes.append(Probe(jackd, signal)) or probes[-1]
     for each in probes:
         each.close()
-
-
-@pytest.fixture(scope="session")
-def em32_bank(ku100, tmp_path_factory):
-    """The default design: continuous, for the em32 and the KU100."""
-    path = tmp_path_factory.mktemp("banks") / "em32.bank"
-    save_bank(design_bank("em32", hrtf=ku100), path)
-    return path

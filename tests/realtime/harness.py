@@ -3,6 +3,7 @@
 import json
 import re
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -53,6 +54,12 @@ def clicks(samples, frequency_hz=1000):
     """The largest departure from a steady tone: x[n+1] - 2 cos(ω) x[n] + x[n-1] is 0 for one."""
     twice_cosine = 2 * np.cos(2 * np.pi * frequency_hz / RATE_HZ)
     return np.abs(samples[2:] - twice_cosine * samples[1:-1] + samples[:-2]).max()
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as free:
+        free.bind(("127.0.0.1", 0))
+        return free.getsockname()[1]
 
 
 def until(condition, what="the condition", within_s=30):

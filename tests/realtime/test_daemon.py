@@ -19,7 +19,15 @@ from renderer.config import Config
 from renderer.growing_wav import GrowingWav
 from renderer.rig import load_rig
 from renderer.show import Show
-from tests.realtime.harness import LIMITER_FRAMES, RATE_HZ, clicks, error_db, pan_bank, until
+from tests.realtime.harness import (
+    LIMITER_FRAMES,
+    RATE_HZ,
+    clicks,
+    error_db,
+    free_port,
+    pan_bank,
+    until,
+)
 
 
 def test_it_plays_a_file_to_its_end_and_sums_up(binaurald, bank, tone_file, tmp_path):
@@ -120,9 +128,7 @@ def test_a_reload_crossfades_and_a_bad_one_changes_nothing(start, config, tmp_pa
 
 
 def test_a_listener_with_a_port_of_their_own(start, config):
-    with socket.socket(type=socket.SOCK_DGRAM) as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
+    port = free_port(socket.SOCK_DGRAM)
     seats = f'[[listener]]\nname = "a"\n[[listener]]\nname = "b"\nport = {port}\ngain_db = -20'
     daemon = start("--config", config(tables=seats))
     daemon.send("/SceneRotator/ypr", 90, 0, 0, port=port)

@@ -12,16 +12,10 @@ import pytest
 import soundfile
 
 from filters import open_bank
-from tests.realtime.harness import RATE_HZ, clicks, error_db, pan_bank, tone, until
+from tests.realtime.harness import RATE_HZ, clicks, error_db, free_port, pan_bank, tone, until
 
 PASSWORD = "s3cret/p@ss word"
 WITH_PASSWORD = {"BINAURALD_STREAM_PASSWORD": PASSWORD}
-
-
-def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as free:
-        free.bind(("127.0.0.1", 0))
-        return free.getsockname()[1]
 
 
 class Icecast:

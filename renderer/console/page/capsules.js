@@ -1,15 +1,6 @@
 // The array unrolled, as seen from its centre: the front in the middle, left on the left.
 
-export function svg(parent, name, attributes = {}, text = "") {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", name);
-  place(element, attributes).textContent = text;
-  return parent.appendChild(element);
-}
-
-export function place(element, attributes) {
-  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
-  return element;
-}
+import { svg } from "./svg.js";
 
 const QUIET_DB = -70;
 const x = (azimuthDeg) => 200 - (((azimuthDeg % 360) + 540) % 360 - 180) * (184 / 180);

@@ -1,6 +1,6 @@
 // A head with headphones, seen from above and behind, that can be turned by hand.
 
-import { place, svg } from "./capsules.js";
+import { place, svg } from "./svg.js";
 
 const RADIAN = Math.PI / 180;
 const VIEW = 58 * RADIAN;
