@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,12 +16,15 @@ from renderer.audio.errors import Unavailable
 
 @dataclass(frozen=True)
 class Device:
+    """twins: the names of the other cards of the same model that were there beside it."""
+
     number: int
     name: str
     host: str
     inputs: int
     outputs: int
     rate_hz: float
+    twins: frozenset[str] = frozenset()
 
     def channels(self, direction: str) -> int:
         return self.inputs if direction == "input" else self.outputs
@@ -30,7 +33,7 @@ class Device:
     def on_jack(self) -> bool:
         return "JACK" in self.host
 
-    def same_as(self, other: "Device") -> bool:
+    def same_model(self, other: "Device") -> bool:
         # ALSA numbers its cards in the order in which they were plugged in.
         names = {re.sub(r"hw:\d+", "", device.name) for device in (self, other)}
         return len(names) == 1 and self.host == other.host
@@ -81,7 +84,7 @@ def release_portaudio(orphaned: bool) -> None:
 def list_devices() -> list[Device]:
     library = sounddevice()
     hosts = library.query_hostapis()
-    return [
+    devices = [
         Device(
             number,
             found["name"],
@@ -91,6 +94,10 @@ def list_devices() -> list[Device]:
             found["default_samplerate"],
         )
         for number, found in enumerate(library.query_devices())
+    ]
+    return [
+        replace(each, twins=frozenset(d.name for d in devices if d.same_model(each)) - {each.name})
+        for each in devices
     ]
 
 
@@ -107,7 +114,8 @@ def find_device(wanted: int | str | Device | None, direction: str, channels: int
     if wanted is None:
         matches = [device for device in [default_device(direction)] if device]
     elif isinstance(wanted, Device):
-        matches = [device for device in usable if device.same_as(wanted)]
+        # It may come back under another number. Its twin may lead to the loudspeakers.
+        matches = [d for d in usable if d.same_model(wanted) and d.name not in wanted.twins]
         matches = [device for device in matches if device.name == wanted.name] or matches
         wanted = wanted.name
     elif str(wanted).isdecimal():
