@@ -17,7 +17,7 @@ from renderer.engine.pointers import (
     record_at,
     words,
 )
-from renderer.engine.system import call, now_ns, sleep_ns
+from renderer.engine.system import call, flush_denormals, now_ns, restore_float_mode, sleep_ns
 
 HOST = layout(
     "live calls "
@@ -61,7 +61,7 @@ def portaudio_play(
     _: Address, target: Address, frames: int, __: Address, flags: int, address: Address
 ) -> int:
     """For the headphones' own stream, when the array runs on another clock."""
-    host = host_at(address)
+    mode, host = flush_denormals(), host_at(address)
     bridge, total = bridge_at(host.bridge), np.int64(frames)
     for n in range(total * host.output_width):
         floats(target)[n] = 0
@@ -74,6 +74,7 @@ def portaudio_play(
                 sink[n * host.output_width] = floats(bridge.output)[n * host.output_count + channel]
     live_at(host.live).xruns += flags & _PORTAUDIO_XRUN_FLAGS != 0
     host.calls += 1
+    restore_float_mode(mode)
     return 0
 
 
