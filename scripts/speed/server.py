@@ -83,7 +83,8 @@ class Server:
     def listen(self, outputs: list[str]) -> np.ndarray:
         """(frames, 4): the two tones and the two outputs, with the server waiting for everyone."""
         blocks: list[np.ndarray] = []
-        with_ports = jack.Client("ears", no_start_server=True)
+        # A new name each time: binaurald would race us to reconnect a client that it knows.
+        with_ports = jack.Client(f"ears-{time.monotonic_ns()}", no_start_server=True)
         ports = [with_ports.inports.register(f"in_{n}") for n in range(4)]
         with_ports.set_process_callback(
             lambda _: blocks.append(np.stack([port.get_array() for port in ports], axis=1))
