@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.atomic import check_output
+from filters.limits import MAX_CHANNELS
 from renderer.config import Config, check_block
 from renderer.console.access import read_token
 from renderer.streaming.plan import shown

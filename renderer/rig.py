@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from filters.bank import Bank, open_bank
+from filters.bank.array_tags import NAME_TAG, array_mismatch, array_tags
+from filters.bank.provenance import array_record
 from filters.errors import InputError
 from filters.files.channels import parse_channel_map
 from filters.files.gains import read_gain_factors
 from filters.files.headphone_eq import HeadphoneEq, read_headphone_eq
-from filters.provenance import array_record
 from renderer import config
-from renderer.array_tags import NAME_TAG, array_mismatch, array_tags
 from renderer.config_checks import check_config
 from renderer.streaming.plan import Job, receiving_job, sending_job
 

@@ -1,6 +1,6 @@
 """The engine and its listeners, built from a rig and rebuilt without a gap when that changes."""
 
-from filters.memory import check_memory
+from filters.limits import check_memory
 from renderer.engine.bridge import Bridge
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine

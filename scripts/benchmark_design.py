@@ -19,12 +19,13 @@ import numpy as np
 import soundfile
 from reproduce_papers import front, row, table
 
-from filters import Bank, Pose, design_bank, evaluate_bank, metrics, open_bank
+from filters import Bank, Pose, design_bank, evaluate_bank, open_bank
 from filters.arrays.spec import load_array
-from filters.assessment import unseen_poses
-from filters.evaluation import MEASURES, Reference, ear_spectra, evaluate_pose
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.hrir_set import HrirSet
+from filters.quality import metrics
+from filters.quality.at_pose import MEASURES, Reference, ear_spectra, evaluate_pose
+from filters.quality.over_poses import unseen_poses
 
 ARRAYS = ["em32", "em64", "zm1", "ema:9:0.042", "ema:17:0.0875", "glasses"]
 CONDITIONS = ["perfect", "1 dB spread", "three 2.5 dB low", "source at 0.5 m"]

@@ -11,7 +11,7 @@ import sofar
 from scipy.linalg import lstsq
 
 from filters.arrays.model import wave_number
-from filters.sphere import angles_deg, spiral
+from filters.geometry.sphere import angles_deg, spiral
 
 HEAD_M = np.array([0.095, 0.078, 0.1])
 RATE_HZ = 16_000

@@ -17,8 +17,8 @@ from scipy import fft, signal
 from filters import Pose, open_bank
 from filters.arrays.spec import load_array
 from filters.files.audio import Recording
-from filters.scene import RATE_HZ, simulate_trio
 from renderer.config import Stream
+from renderer.demo.scene import RATE_HZ, simulate_trio
 from renderer.streaming.codec import decode, encode
 from renderer.streaming.plan import sending_job
 

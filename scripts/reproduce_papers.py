@@ -15,14 +15,15 @@ import ellipsoid
 import numpy as np
 from matplotlib.figure import Figure
 
-from filters import Bank, Pose, design_bank, evaluate_bank, metrics
+from filters import Bank, Pose, design_bank, evaluate_bank
 from filters.arrays.spec import load_array
-from filters.evaluation import Reference, ear_spectra
 from filters.files.sofa import open_sofa
+from filters.geometry.sphere import gaps_deg, horizon, unit_vectors
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.hrir_set import HrirSet
-from filters.report import error_map
-from filters.sphere import gaps_deg, horizon, unit_vectors
+from filters.quality import metrics
+from filters.quality.at_pose import Reference, ear_spectra
+from filters.quality.report import error_map
 
 TABLE_I_ARRAYS = ["em32", *(f"lebedev:{points}:0.085" for points in (6, 14, 26, 38, 50))]
 TABLE_I_DB = {

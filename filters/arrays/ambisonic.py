@@ -7,7 +7,7 @@ import numpy as np
 
 from filters.arrays.model import Steering
 from filters.errors import InputError
-from filters.harmonics import orders, real_harmonics
+from filters.geometry.harmonics import orders, real_harmonics
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from filters.arrays.rigid_sphere import RigidSphere
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.sofa import is_sofa, read_receiver_positions
 from filters.files.tables import CHANNEL, DEGREES, NO_UNIT, Column, Table, in_channel_order, units
-from filters.sphere import unit_vectors
+from filters.geometry.sphere import unit_vectors
+from filters.limits import MAX_CHANNELS
 
 _RADIUS_RANGE_M = (0.001, 0.5)
 _MAX_REACH_M = 2.0

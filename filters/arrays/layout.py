@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from filters.harmonics import circular_harmonics, real_harmonics
-from filters.sphere import angles_deg
+from filters.geometry.harmonics import circular_harmonics, real_harmonics
+from filters.geometry.sphere import angles_deg
 
 MAX_ORDER = 44
 _RING_DEG = 15.0

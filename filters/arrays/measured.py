@@ -11,11 +11,11 @@ import numpy as np
 
 from filters.arrays.layout import describe_layout
 from filters.arrays.model import SPEED_OF_SOUND_M_S, Steering, wave_number
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.sofa import SofaFile, open_sofa, source_positions_m
-from filters.harmonics import orders, real_harmonics
-from filters.sphere import gaps_deg, horizon, spiral
+from filters.geometry.harmonics import orders, real_harmonics
+from filters.geometry.sphere import gaps_deg, horizon, spiral
+from filters.limits import MAX_CHANNELS
 
 MIN_DIRECTIONS = 12
 MAX_DIRECTIONS = 20_000

@@ -5,7 +5,7 @@ import numpy as np
 from filters.arrays.model import Array
 from filters.arrays.open_array import OpenArray
 from filters.arrays.rigid_sphere import RigidSphere
-from filters.sphere import unit_vectors
+from filters.geometry.sphere import unit_vectors
 
 # (azimuth, elevation) in degrees, in channel order.
 # fmt: off

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import hankel2
 
 from filters.arrays.model import Steering, wave_number
-from filters.sphere import angles_deg
+from filters.geometry.sphere import angles_deg
 
 _TABLE_STEPS = 8192
 

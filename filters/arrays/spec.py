@@ -14,10 +14,10 @@ from filters.arrays.model import Array
 from filters.arrays.open_array import PRESSURE_SHARE, OpenArray
 from filters.arrays.presets import PRESETS
 from filters.arrays.rigid_sphere import RigidSphere
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.sofa import is_sofa
-from filters.sphere import LEBEDEV_DEGREES, horizon, quadrature, unit_vectors
+from filters.geometry.sphere import LEBEDEV_DEGREES, horizon, quadrature, unit_vectors
+from filters.limits import MAX_CHANNELS
 
 MAX_AMBISONIC_ORDER = 35
 

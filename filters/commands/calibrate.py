@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from filters.calibration import Calibration
+    from filters.arrays.calibration import Calibration
 
 _log = logging.getLogger(__name__)
 _ADVISED_S = 10
@@ -22,8 +22,8 @@ def command(recording: Path, array: str, channel_map: str | None, output: Path |
     """Estimate each capsule's gain from a recording of ambient sound, and find faulty ones."""
     from contextlib import closing
 
+    from filters.arrays.calibration import calibrate
     from filters.arrays.spec import load_array
-    from filters.calibration import calibrate
     from filters.files.atomic import check_output
     from filters.files.audio import Recording, audio_files
     from filters.files.channels import parse_channel_map

@@ -90,9 +90,9 @@ def _number(flag: str, name: str, unit: str, text: str) -> Any:
 def command(array: str, output: Path, **options: Any) -> None:
     """Design a bank of filters for an array and an HRTF."""
     from filters.bank import save_bank
-    from filters.design import design_bank
+    from filters.bank.provenance import describe
+    from filters.design.designer import design_bank
     from filters.files.atomic import check_output
-    from filters.provenance import describe
 
     sources = [array, array.partition(":")[2], options["hrtf"]]
     check_output(output, [Path(source) for source in sources if source])

@@ -10,8 +10,8 @@ import click
 from filters.errors import InputError
 
 if TYPE_CHECKING:
-    from filters.assessment import Assessment
     from filters.bank import Bank
+    from filters.quality.over_poses import Assessment
 
     Column = tuple[str, Bank, Assessment]
 
@@ -49,11 +49,11 @@ def command(
     """Measure how close banks come to their HRTF."""
     from tqdm import tqdm
 
-    from filters.assessment import evaluate_bank, unseen_poses
     from filters.bank import open_bank
     from filters.files.atomic import atomic_output, check_output
     from filters.files.text import printable
     from filters.orientation import Pose, parse_pose
+    from filters.quality.over_poses import evaluate_bank, unseen_poses
 
     if report:
         check_output(report, [*banks, *(Path(against[k]) for k in ("array", "hrtf") if against[k])])
@@ -67,7 +67,7 @@ def command(
         except InputError as error:
             raise InputError(f"bank {path}: {error}") from error
     if report:
-        from filters.report import report_page
+        from filters.quality.report import report_page
 
         with atomic_output(report) as scratch:
             scratch.write_text(report_page(columns), encoding="utf-8")
@@ -93,7 +93,7 @@ def _json(columns: Sequence["Column"]) -> str:
 
 
 def _table(columns: Sequence["Column"]) -> str:
-    from filters.evaluation import MEASURES
+    from filters.quality.at_pose import MEASURES
 
     count = len(columns[0][2].poses)
     rows = [[f"Mean (worst) of {count} poses" if count > 1 else "", *(c[0] for c in columns)]]

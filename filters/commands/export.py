@@ -64,9 +64,9 @@ def _sofa(bank: "Bank", orientations: str | None, output: Path) -> None:
     import numpy as np
 
     from filters.arrays.spec import recorded_array
+    from filters.bank.provenance import array_record
     from filters.exchange.sofa import write_sofa
     from filters.orientation import Pose, parse_grid
-    from filters.provenance import array_record
 
     if orientations is None and not bank.continuous:
         poses = [Pose(*quaternion) for quaternion in bank.orientations.tolist()]

@@ -51,9 +51,9 @@ def check(file: Path, mirrored: bool) -> None:
     """Check a SOFA file as 'design' would, and describe it."""
     import textwrap
 
+    from filters.geometry.sphere import angles_deg
     from filters.hrtf.checks import largest_gap_deg
     from filters.hrtf.sofa import read_hrirs
-    from filters.sphere import angles_deg
 
     hrirs = read_hrirs(file, mirrored)
     elevations_deg = angles_deg(hrirs.directions)[1].round() + 0

@@ -31,10 +31,10 @@ def command(sources: tuple[Path, ...], array: str | None, output: Path, **option
     """
     from filters.arrays.spec import load_array
     from filters.bank import save_bank
+    from filters.bank.provenance import describe
     from filters.exchange.importing import import_bank
     from filters.files.atomic import check_output
     from filters.files.audio import audio_files
-    from filters.provenance import describe
 
     # A scene or a folder stands for the files beside or in it.
     folders = [source.parent if source.suffix.lower() == ".asd" else source for source in sources]

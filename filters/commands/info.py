@@ -10,6 +10,6 @@ import click
 def command(bank: Path) -> None:
     """Check a bank file and describe it."""
     from filters.bank import open_bank
-    from filters.provenance import describe
+    from filters.bank.provenance import describe
 
     click.echo(describe(open_bank(bank), bank))

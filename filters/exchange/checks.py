@@ -7,8 +7,8 @@ import numpy as np
 from filters.arrays.model import Array
 from filters.bank import Bank
 from filters.errors import InputError
+from filters.geometry.sphere import unit_vectors
 from filters.orientation import Pose
-from filters.sphere import unit_vectors
 
 MAX_TAP = 100.0
 

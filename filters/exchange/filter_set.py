@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.bank import MAX_CHANNELS, MAX_TAPS, Bank, nearest_orientation
+from filters.bank import Bank
+from filters.bank.model import MAX_TAPS, nearest_orientation
 from filters.errors import InputError
+from filters.limits import MAX_CHANNELS
 from filters.orientation import MAX_ORIENTATIONS, Pose
 
 MAX_TOTAL_TAPS = 1 << 29

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from filters.arrays.model import Array
-from filters.bank import Bank, check_rate
+from filters.bank import Bank
+from filters.bank.model import check_rate
+from filters.bank.provenance import program
 from filters.errors import InputError
 from filters.exchange import plain
 from filters.exchange.checks import check_level, check_sides
@@ -21,7 +23,6 @@ from filters.files.audio import numbered_files
 from filters.files.sofa import is_sofa
 from filters.files.text import printable
 from filters.orientation import Pose, parse_grid
-from filters.provenance import program
 
 _log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ import textwrap
 from pathlib import Path
 
 from filters.bank import Bank
+from filters.bank.provenance import credit
 from filters.exchange.wav_sets import write_set
 from filters.files.atomic import atomic_folder
 from filters.orientation import Pose, format_pose
-from filters.provenance import credit
 
 CONFIG_NAME = "jconvolver.conf"
 MAX_INPUTS = 64

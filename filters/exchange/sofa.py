@@ -10,6 +10,7 @@ import sofar
 from scipy.spatial.transform import Rotation
 
 from filters.bank import Bank
+from filters.bank.provenance import credit, program
 from filters.errors import InputError, RunError
 from filters.exchange.filter_set import FilterSet, channel_filters, check_size
 from filters.files.atomic import atomic_output
@@ -17,7 +18,6 @@ from filters.files.responses import delay_responses
 from filters.files.sofa import MAX_VALUES, SofaFile, open_sofa
 from filters.files.text import printable
 from filters.orientation import Pose
-from filters.provenance import credit, program
 
 _EAR_M = 0.0875
 

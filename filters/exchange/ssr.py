@@ -9,13 +9,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from filters.bank import MAX_CHANNELS, Bank
+from filters.bank import Bank
+from filters.bank.provenance import credit
 from filters.errors import InputError
 from filters.exchange.filter_set import FilterSet, yaw_circle
 from filters.exchange.wav_sets import read_set, write_set
 from filters.files.atomic import atomic_folder
 from filters.files.text import printable, read_text
-from filters.provenance import credit
+from filters.limits import MAX_CHANNELS
 
 SCENE_NAME = "scene.asd"
 

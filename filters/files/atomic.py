@@ -38,7 +38,7 @@ def atomic_output(path: Path) -> Iterator[Path]:
         mode = scratch.stat().st_mode
         yield scratch
         scratch.chmod(mode)  # Some writers replace the file with a private one.
-        with scratch.open("rb") as file:
+        with scratch.open("rb+") as file:  # Not every system flushes a file opened to read.
             os.fsync(file.fileno())
         scratch.replace(target)
     except OSError as error:

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.responses import delay_responses
 from filters.files.sofa import MAX_VALUES, RATE_RANGE_HZ, check_array_response, is_sofa, open_sofa
 from filters.files.sound_file import SUFFIXES, SoundSource
+from filters.limits import MAX_CHANNELS
 
 _log = logging.getLogger(__name__)
 _CONVERT_FRAMES = 4096

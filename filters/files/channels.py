@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
+from filters.limits import MAX_CHANNELS
 
 
 def parse_channels(text: str, what: str) -> list[int]:

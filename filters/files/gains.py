@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.atomic import atomic_output
 from filters.files.tables import CHANNEL, Column, Table, in_channel_order
+from filters.limits import MAX_CHANNELS
 
 GAIN_RANGE_DB = (-120.0, 20.0)
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from filters.bank import MAX_CHANNELS
 from filters.errors import InputError
 from filters.files.text import printable
+from filters.limits import MAX_CHANNELS
 
 MAX_VALUES = 1 << 27
 RATE_RANGE_HZ = (8_000, 768_000)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from filters.errors import InputError
+from filters.geometry.sphere import gaps_deg, spiral, unit_vectors
 from filters.hrtf.hrir_set import HrirSet
-from filters.sphere import gaps_deg, spiral, unit_vectors
 
 MIN_DIRECTIONS = 12
 MAX_GAP_DEG = 75.0

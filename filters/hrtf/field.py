@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from filters.geometry.sphere import Mesh, gaps_deg, spiral
 from filters.hrtf.bass import sound_spectra
 from filters.hrtf.hrir_set import HrirSet
-from filters.sphere import Mesh, gaps_deg, spiral
 
 # Directions further than this from every measurement lie in a hole.
 _HOLE_DEG = 10.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from filters.arrays.rigid_sphere import RigidSphere
+from filters.geometry.sphere import design_grid, unit_vectors
 from filters.hrtf.hrir_set import HrirSet
-from filters.sphere import design_grid, unit_vectors
 
 SPHERICAL_HEAD = "built-in spherical head"
 

@@ -27,8 +27,8 @@ from filters.errors import InputError
 def command(output: Path, console: bool, silent: bool) -> None:
     """Hear it work, with no files and no hardware."""
     from filters.files.atomic import check_output
-    from filters.scene import write_demo
-    from renderer.demo import play
+    from renderer.demo.player import play
+    from renderer.demo.scene import write_demo
 
     check_output(output)
     if output.suffix.lower() != ".wav":

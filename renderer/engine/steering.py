@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from filters.bank import Bank, nearest_orientation
+from filters.bank import Bank
+from filters.bank.model import nearest_orientation
 from filters.orientation import Pose
 from renderer.engine.blend import blend_filters, blend_state
 from renderer.engine.compiler import entry, kernel

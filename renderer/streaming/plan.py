@@ -5,9 +5,9 @@ from typing import Any
 from urllib.parse import quote, urlsplit
 
 from filters.bank import Bank
+from filters.bank.array_tags import array_tags
+from filters.bank.provenance import array_record
 from filters.errors import InputError
-from filters.provenance import array_record
-from renderer.array_tags import array_tags
 from renderer.config import Input, Stream
 from renderer.credentials import read_secret
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from filters.bank.array_tags import array_mismatch, array_tags, deciding_tag
 from filters.errors import InputError
-from renderer.array_tags import array_mismatch, array_tags, deciding_tag
 from renderer.engine.bridge import Bridge
 from renderer.engine.ears import MAX_FRAMES
 from renderer.engine.ring import Ring

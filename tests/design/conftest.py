@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from filters import design_bank, open_bank
-from filters.evaluation import Reference
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.field import HrtfField
 from filters.hrtf.spherical_head import spherical_head
+from filters.quality.at_pose import Reference
 
 # The tests pin what the scripts report, with the scripts' own functions.
 sys.path.append(str(Path(__file__).parents[2] / "scripts"))
@@ -54,7 +54,9 @@ def _reused_fields():
         return HrtfField(hrirs, np.array(frequencies_hz))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("filters.design.HrtfField", lambda hrirs, hz: field(hrirs, tuple(hz)))
+        patch.setattr(
+            "filters.design.designer.HrtfField", lambda hrirs, hz: field(hrirs, tuple(hz))
+        )
         yield
 
 
@@ -62,7 +64,7 @@ def _reused_fields():
 def brief(monkeypatch):
     """Cut refinement short, where a test is not about what it reaches."""
     for steps in ("POLISH_STEPS", "ILD_STEPS", "BEST_STEPS"):
-        monkeypatch.setattr(f"filters.refinement.recipes.{steps}", 40)
+        monkeypatch.setattr(f"filters.design.refinement.recipes.{steps}", 40)
 
 
 @pytest.fixture(scope="session")

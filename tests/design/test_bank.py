@@ -9,7 +9,7 @@ from safetensors.numpy import save_file
 from scipy.spatial.transform import Rotation
 
 from filters import Bank, InputError, Pose, open_bank, save_bank
-from filters import bank as bank_module
+from filters.bank import file as bank_module
 from filters.orientation import parse_grid
 
 NO_GRID = np.empty((0, 4))

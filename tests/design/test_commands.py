@@ -10,9 +10,9 @@ import pytest
 
 from filters import InputError, design_bank, open_bank, save_bank
 from filters.commands.design import command
-from filters.evaluation import MEASURES
-from filters.methods.catalogue import METHODS
-from filters.methods.settings import Settings, flag
+from filters.design.methods.catalogue import METHODS
+from filters.design.methods.settings import Settings, flag
+from filters.quality.at_pose import MEASURES
 
 QUICK = ["--method", "ls", "--orientations", "yaw:90", "--rate", "16000", "--taps", "64"]
 

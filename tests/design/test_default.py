@@ -7,9 +7,9 @@ import soundfile
 
 from filters import Pose, evaluate_bank
 from filters.arrays.spec import load_array
-from filters.assessment import unseen_poses
 from filters.files.poses import read_poses
-from filters.sphere import unit_vectors
+from filters.geometry.sphere import unit_vectors
+from filters.quality.over_poses import unseen_poses
 
 RATE_HZ = 48_000
 PERIOD = 480

@@ -6,14 +6,15 @@ import ellipsoid
 import numpy as np
 import pytest
 
-from filters import InputError, Pose, pose_space
+from filters import InputError, Pose
 from filters.arrays.layout import own_order
 from filters.arrays.open_array import OpenArray
 from filters.arrays.spec import load_array, recorded_array
-from filters.bank import monomials
-from filters.harmonics import orders, real_harmonics, wigner_blocks
+from filters.bank.model import monomials
+from filters.geometry import pose_space
+from filters.geometry.harmonics import orders, real_harmonics, wigner_blocks
+from filters.geometry.sphere import gaps_deg, quadrature, spiral, unit_vectors
 from filters.orientation import parse_grid
-from filters.sphere import gaps_deg, quadrature, spiral, unit_vectors
 
 
 def test_harmonics_are_orthonormal():

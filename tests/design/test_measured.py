@@ -4,10 +4,11 @@ import ellipsoid
 import numpy as np
 import pytest
 
-from filters import InputError, Pose, evaluate_bank, metrics
+from filters import InputError, Pose, evaluate_bank
 from filters.arrays.layout import bearings
 from filters.arrays.spec import load_array
-from filters.sphere import spiral
+from filters.geometry.sphere import spiral
+from filters.quality import metrics
 
 CAPSULES = spiral(12)
 MEASURED = spiral(300)

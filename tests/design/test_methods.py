@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from filters import InputError, Pose, evaluate_bank, metrics, sample_chain
+from filters import InputError, Pose, evaluate_bank, sample_chain
 from filters.arrays.spec import load_array
-from filters.evaluation import Reference, evaluate_pose
+from filters.design.methods.catalogue import METHODS
+from filters.design.methods.mitigations import order_weights, spherical_head_gains
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.spherical_head import spherical_head
-from filters.methods.catalogue import METHODS
-from filters.methods.mitigations import order_weights, spherical_head_gains
+from filters.quality import metrics
+from filters.quality.at_pose import Reference, evaluate_pose
 
 FRONT = Pose()
 TILTED = Pose.from_ypr(50, -30, 140)
@@ -44,7 +45,7 @@ def test_a_continuous_bank_of_turning_harmonics_is_exact(quick, array, method):
 def test_a_grid_solved_in_batches_is_the_same(quick, monkeypatch):
     options = {"orientations": "yaw:45", "rate_hz": 8000, "coherent": False}
     whole = quick("ema:5:0.05", "emagls2", **options).filters
-    monkeypatch.setattr("filters.methods.magls.POSES_PER_BATCH", 3)
+    monkeypatch.setattr("filters.design.methods.magls.POSES_PER_BATCH", 3)
     batched = quick("ema:5:0.05", "emagls2", **options).filters
     np.testing.assert_allclose(batched, whole, atol=1e-4 * np.abs(whole).max())
 

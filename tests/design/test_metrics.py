@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from filters import Bank, Pose, evaluate_bank, metrics
+from filters import Bank, Pose, evaluate_bank
 from filters.arrays.open_array import OpenArray
+from filters.geometry.sphere import spiral
 from filters.hrtf.hrir_set import HrirSet
-from filters.sphere import spiral
+from filters.quality import metrics
 
 FREQUENCIES_HZ = np.fft.rfftfreq(1024, 1 / 48_000)
 FLAT, AREAS = np.ones((513, 4, 2), complex), np.full(4, 0.25)

@@ -6,8 +6,8 @@ import numpy as np
 
 from filters import Bank, InputError, Pose, evaluate_bank, save_bank
 from filters.arrays.spec import load_array
-from filters.provenance import array_record, credit, describe
-from renderer.array_tags import array_tags
+from filters.bank.array_tags import array_tags
+from filters.bank.provenance import array_record, credit, describe
 
 ODD = [None, True, 5, 1e308, float("nan"), "", "a\x1b[2J\0", [], [1], ["a"] * 4, [[1]] * 4, {}]
 

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from filters import Pose, design_bank, evaluate_bank, pose_space
+from filters import Pose, design_bank, evaluate_bank
 from filters.arrays.spec import load_array
+from filters.design.problem import Problem
+from filters.design.refinement import recipes
+from filters.design.refinement.loss import Loss, Objective
+from filters.design.refinement.trials import draw_trial
+from filters.geometry import pose_space
 from filters.hrtf.field import HrtfField
-from filters.methods.problem import Problem
-from filters.refinement import recipes
-from filters.refinement.loss import Loss, Objective
-from filters.refinement.trials import draw_trial
 
 TERMS = {
     **{name: Objective(**{name: 1}) for name in ("smr", "band", "ild", "magnitude", "diffuse")},

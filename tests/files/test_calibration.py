@@ -3,12 +3,12 @@ import pytest
 import soundfile
 from scipy import signal
 
+from filters.arrays.calibration import calibrate
 from filters.arrays.spec import load_array
-from filters.calibration import calibrate
 from filters.errors import InputError
 from filters.files.audio import Recording
 from filters.files.gains import read_gains_db
-from filters.sphere import spiral
+from filters.geometry.sphere import spiral
 
 RATE_HZ = 8000
 ERRORS_DB = np.random.default_rng(0).uniform(-2.5, 1.5, 32)

@@ -11,12 +11,12 @@ import soundfile
 
 from filters.arrays.spec import load_array
 from filters.bank import save_bank
-from filters.design import design_bank
+from filters.design.designer import design_bank
 from filters.errors import InputError
+from filters.geometry.sphere import unit_vectors
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.field import HrtfField
 from filters.orientation import Pose
-from filters.sphere import unit_vectors
 
 RATE_HZ = 16_000  # Designs are quick here, and it holds the cues for left and right.
 FREQUENCIES_HZ = np.arange(0.0, 6001.0, 100.0)

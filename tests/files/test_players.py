@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 from filters.bank import save_bank
-from tests.realtime.harness import until
+from tests.renderer.harness import until
 
 PERIOD = 1024
 CHANNELS = 11

@@ -1,0 +1,236 @@
+"""The errors that refinement lowers, and their gradients with respect to the taps.
+
+Each term takes the ears' powers or spectra, adds its derivative to ``slope`` and returns its
+value. Levels are compared in dB, through an absolute value that is rounded near zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from filters.design.problem import Problem
+from filters.design.refinement.trials import LOW_HZ, Targets, Trial
+from filters.quality import metrics
+
+_DB = np.float32(10 / np.log(10))
+_ROUNDED_DB = np.float32(0.25)
+_HORIZON_WIDTH = np.sin(np.radians(4))
+_OVER_CEILING = 0.15
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The weight of each error.
+
+    smr, band, ild, magnitude: the measures of docs/quality.md; the last is a ratio of powers.
+    horizontal_ild: take the ILD error on the head's horizon alone.
+    diffuse: the squared dB error of each ear's mean power over directions.
+    low: the complex error below 2 kHz, over the HRTF's mean power.
+    phase: the squared error of the interaural phase where ITD is heard, in rad².
+    spread: the variance of the capsules' gains. It adds its share to ``low``, and with the
+        weight ``noise`` at higher frequencies.
+    ringing: the energy of the taps far from the sound's arrival, over the HRTF's mean power.
+    """
+
+    smr: float = 0.0
+    band: float = 0.0
+    ild: float = 0.0
+    magnitude: float = 0.0
+    diffuse: float = 0.0
+    low: float = 0.0
+    phase: float = 0.0
+    spread: float = 0.0
+    noise: float = 0.0
+    ringing: float = 0.0
+    horizontal_ild: bool = False
+
+
+class Loss:
+    """ceiling: (F,), the noise gain, as a ratio of powers, above which a penalty sets in."""
+
+    def __init__(self, problem: Problem, objective: Objective, ceiling: np.ndarray) -> None:
+        self._objective, self._ceiling = objective, ceiling
+        self._targets = Targets(problem)
+        frequencies_hz = problem.frequencies_hz
+        self._power = problem.floored_power
+        # Weights per bin. Those of hearing follow the number of ERBs that a bin spans.
+        heard = 1 / metrics.erb_hz(frequencies_hz)
+        # Errors in dB mean nothing where the HRTF has faded out, as above its own sample rate.
+        present = np.minimum(100 * self._power / self._power.max(), 1) ** 2
+        self._present = present
+        # The complex error pulls the level down, so the diffuse field counts more beside it.
+        self._diffuse = _share(heard * present) * np.where(frequencies_hz < LOW_HZ, 4, 1)
+        self._low = _share(heard * (frequencies_hz < LOW_HZ))
+        self._high = _share(heard * (frequencies_hz >= LOW_HZ))
+        self._itd = _share(_within(frequencies_hz, metrics.ITD_BAND_HZ))
+        self._magnitude = _share(_within(frequencies_hz, metrics.BANDS_HZ))
+        smr = metrics.smr_weights(frequencies_hz)
+        self._smr = present * np.where(frequencies_hz > 22_000, smr[smr > 0].min(), smr)
+        after_ms = (np.arange(problem.taps) - problem.lead) * 1000 / problem.rate_hz
+        far = np.interp(after_ms, [-0.7, -0.3, 0.75, 2], [1, 0, 0, 1]) ** 2
+        self._ringing = (objective.ringing / 2 * far / self._power.mean()).astype(np.float32)
+
+    def __call__(
+        self, filters: np.ndarray, poses: np.ndarray, trial: Trial
+    ) -> tuple[float, np.ndarray]:
+        """The loss of ``filters`` (B, 2, Q, taps), summed over B ``poses``, and its gradient."""
+        count, _, channels, _ = filters.shape
+        spectra = (filters.reshape(-1, filters.shape[3]) @ trial.dft).reshape(
+            count, 2, channels, -1, 2
+        )
+        real, imag = np.ascontiguousarray(spectra.transpose(4, 3, 1, 0, 2))  # (F, 2, B, Q)
+        # Real matrices keep the two parts of the ears apart, which halves the work that follows.
+        rows = np.stack([np.concatenate([real, -imag], 3), np.concatenate([imag, real], 3)], 1)
+        ears = rows.reshape(len(real), -1, 2 * channels) @ trial.steering
+        value, back = self._ear_terms(ears.reshape(len(real), 2, 2, count, -1), poses, trial)
+        back = back.reshape(ears.shape) @ trial.steering.mT
+        back = back.reshape(len(real), 2, 2, count, 2, channels)
+        noise_value, noise_slope = self._noise((real**2 + imag**2).sum(axis=3), trial)
+        pull = 2 * noise_slope[..., None].astype(np.float32)
+        to_real = back[:, 0, :, :, 0] + back[:, 1, :, :, 1] + pull * real
+        to_imag = back[:, 1, :, :, 0] - back[:, 0, :, :, 1] + pull * imag
+        gradient = np.stack([to_real, to_imag], 1).transpose(3, 2, 4, 0, 1)
+        gradient = gradient.reshape(-1, 2 * len(real)) @ trial.dft.T
+        damped = filters * self._ringing
+        value += noise_value + float(np.vdot(damped, filters))
+        return value, gradient.reshape(filters.shape) + 2 * damped
+
+    def _ear_terms(
+        self, ears: np.ndarray, poses: np.ndarray, trial: Trial
+    ) -> tuple[float, np.ndarray]:
+        """For ``ears`` (F, real and imaginary, 2, B, D), which becomes the gradient."""
+        in_head = trial.in_head(poses)
+        cells = self._targets.cells(in_head)
+        # A floor 50 dB down keeps notches from ruling the gradient.
+        floor = (1e-5 * self._power[trial.bins]).astype(np.float32)
+        powers = np.einsum("fpebd,fpebd->febd", ears, ears)
+        wanted = np.empty(powers.shape, np.float32)
+        for row, index in enumerate(trial.bins):
+            table = self._targets.powers[index]
+            if cells.size > 2000:  # A copy fills the cache far faster than many picks do.
+                table = table.copy()
+            table.take(cells, axis=1, out=wanted[row], mode="wrap")
+        powers += floor[:, None, None, None]
+        wanted += floor[:, None, None, None]
+        value, slope = self._bands(powers, wanted, in_head, trial)
+        for term in (self._summed, self._magnitudes, self._diffuse_field):
+            value += term(powers, wanted, slope, trial)
+        low = np.count_nonzero(trial.frequencies_hz < LOW_HZ)
+        low_value, low_back = self._low_terms(ears[:low, 0] + 1j * ears[:low, 1], cells, trial)
+        slope *= 2
+        ears *= slope[:, None]
+        ears[:low, 0] += low_back.real
+        ears[:low, 1] += low_back.imag
+        return value + low_value, ears
+
+    def _bands(
+        self, powers: np.ndarray, wanted: np.ndarray, in_head: np.ndarray, trial: Trial
+    ) -> tuple[float, np.ndarray]:
+        """The band and ILD errors: Eq. (9) to (11) of Berebi et al. (2024)."""
+        have, want = (np.tensordot(trial.bands, each, 1) for each in (powers, wanted))
+        errors_db = _DB * np.log(have / want)
+        areas = ild_areas = trial.areas / len(have)
+        if self._objective.horizontal_ild:
+            near = np.exp(-np.minimum(np.square(in_head[..., 2] / _HORIZON_WIDTH), 40))
+            near *= 1 if trial.areas.all() else trial.areas == 0
+            ild_areas = (near / near.sum(axis=1, keepdims=True) / len(have)).astype(np.float32)
+        ild, ild_slope = _absolute(
+            errors_db[:, 0] - errors_db[:, 1], self._objective.ild * ild_areas
+        )
+        band, slope = _absolute(errors_db, self._objective.band / 2 * areas)
+        slope[:, 0] += ild_slope
+        slope[:, 1] -= ild_slope
+        return band + ild, np.tensordot(trial.bands.T, _DB * slope / have, 1)
+
+    def _summed(
+        self, powers: np.ndarray, wanted: np.ndarray, slope: np.ndarray, trial: Trial
+    ) -> float:
+        if not self._objective.smr:
+            return 0.0
+        total = 0.0
+        weights = self._objective.smr * _sampled(self._smr, trial)
+        for row in np.flatnonzero(weights):  # A bin at a time stays in the cache.
+            have = powers[row, 0] + powers[row, 1]
+            errors_db = _DB * np.log(have / (wanted[row, 0] + wanted[row, 1]))
+            value, pull = _absolute(errors_db, weights[row] * trial.areas)
+            pull *= _DB
+            slope[row] += np.divide(pull, have, out=pull)
+            total += value
+        return total
+
+    def _magnitudes(
+        self, powers: np.ndarray, wanted: np.ndarray, slope: np.ndarray, trial: Trial
+    ) -> float:
+        if not self._objective.magnitude:
+            return 0.0
+        per_bin = self._objective.magnitude / 2 * _sampled(self._magnitude / self._power, trial)
+        have = np.sqrt(powers)
+        misfit = have - np.sqrt(wanted)
+        weighted = misfit * (per_bin[:, None] * trial.areas)[:, None, None]
+        slope += weighted / have
+        return float((weighted * misfit).sum(dtype=float))
+
+    def _diffuse_field(
+        self, powers: np.ndarray, wanted: np.ndarray, slope: np.ndarray, trial: Trial
+    ) -> float:
+        if not self._objective.diffuse:
+            return 0.0
+        weights = self._objective.diffuse / 2 * _sampled(self._diffuse, trial)[:, None, None]
+        have = powers @ trial.areas
+        errors_db = _DB * np.log(have / (wanted @ trial.areas))
+        pull = 2 * _DB * weights * errors_db / have
+        for row, each in enumerate(pull):
+            slope[row] += each[..., None] * trial.areas
+        return float((weights * errors_db**2).sum(dtype=float))
+
+    def _low_terms(
+        self, ears: np.ndarray, cells: np.ndarray, trial: Trial
+    ) -> tuple[float, np.ndarray]:
+        """|y - h|², and sin² of the error in interaural phase, for ``ears`` (F, 2, B, D)."""
+        wanted = np.take(self._targets.low[trial.bins[: len(ears)]], cells, axis=2)
+
+        def weights(per_bin: np.ndarray) -> np.ndarray:
+            return _sampled(per_bin, trial)[: len(ears), None, None] * trial.areas
+
+        misfit = ears - wanted
+        back = misfit * weights(self._objective.low * self._low / self._power)[:, None]
+        value = np.vdot(misfit, back).real / 2
+        cross = wanted[:, 0].conj() * wanted[:, 1]
+        floor = np.float32(0.01) * self._power[trial.bins[: len(ears)], None, None].astype("f4")
+        cross *= 1 / (metrics.power(cross) + floor**2)
+        left, right = ears[:, 0] * cross, ears[:, 1] * cross.conj()
+        skew = (left * ears[:, 1].conj()).imag
+        pull = skew * weights(self._objective.phase * self._itd)
+        back[:, 0] += 2j * pull * right
+        back[:, 1] -= 2j * pull * left
+        return float(value + np.vdot(pull, skew)), back
+
+    def _noise(self, norms: np.ndarray, trial: Trial) -> tuple[float, np.ndarray]:
+        """The cost of unequal capsules and of passing the ceiling, for Σ_q |w_q|² (F, 2, B)."""
+        objective, power = self._objective, self._power[trial.bins, None]
+        gains = norms.mean(axis=1) / power + 1e-12
+        per_bin = objective.low * self._low + objective.noise * self._high
+        cost = (objective.spread * _sampled(per_bin, trial) * trial.capsule_power)[:, None]
+        over_db = _DB * np.log(np.maximum(gains / self._ceiling[trial.bins, None], 1))
+        weights = _OVER_CEILING * self._present[trial.bins, None]
+        slope = cost + 2 * _DB * weights * over_db / gains
+        return float((cost * gains + weights * over_db**2).sum()), (slope / power / 2)[:, None]
+
+
+def _absolute(errors_db: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
+    """Σ weights · Huber(errors), and its derivative."""
+    clipped = np.clip(errors_db, -_ROUNDED_DB, _ROUNDED_DB)
+    slope = clipped * (weights / _ROUNDED_DB)
+    return float(np.vdot(slope, errors_db) - np.vdot(slope, clipped) / 2), slope
+
+
+def _within(frequencies_hz: np.ndarray, span_hz: tuple[float, float]) -> np.ndarray:
+    return (frequencies_hz >= span_hz[0]) & (frequencies_hz <= span_hz[1])
+
+
+def _share(weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum()
+
+
+def _sampled(per_bin: np.ndarray, trial: Trial) -> np.ndarray:
+    return (per_bin[trial.bins] * trial.spans).astype(np.float32)

@@ -1,0 +1,1 @@
+"""Directions, spherical harmonics and their rotations, and smooth functions of the pose."""

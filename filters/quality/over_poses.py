@@ -1,0 +1,137 @@
+"""A bank's measures at several poses, against the array and the HRTF that it was made for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from filters.arrays.model import Array
+from filters.arrays.spec import load_array, recorded_array
+from filters.bank import Bank
+from filters.bank.provenance import array_record, hrtf_record
+from filters.errors import InputError
+from filters.geometry.pose_space import random_poses
+from filters.geometry.sphere import angles_deg
+from filters.hrtf.default import load_hrtf
+from filters.hrtf.hrir_set import HrirSet
+from filters.hrtf.spherical_head import SPHERICAL_HEAD, spherical_head
+from filters.limits import check_memory
+from filters.orientation import Pose
+from filters.quality import metrics
+from filters.quality.at_pose import MEASURES, Evaluation, Reference, evaluate_pose
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """What a report draws of one pose. Azimuths (H,) are those of the horizon, in rising order.
+
+    smr_db: (F, H). diffuse_db: (2, F). itd_us and ild_db: (2, H). The HRTF comes second.
+    """
+
+    frequencies_hz: np.ndarray
+    azimuths_deg: np.ndarray
+    smr_db: np.ndarray
+    diffuse_db: np.ndarray
+    itd_us: np.ndarray
+    ild_db: np.ndarray
+    noise_gain_db: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """measures: one dictionary for each of ``poses``. curves: those of the first pose."""
+
+    array: Array
+    hrtf_name: str
+    hrtf_licence: str
+    poses: list[Pose]
+    measures: list[dict[str, float | None]]
+    curves: Curves
+
+    def mean(self) -> dict[str, float | None]:
+        return self._over_poses(np.mean)
+
+    def worst(self) -> dict[str, float | None]:
+        return self._over_poses(np.max)
+
+    def text(self, key: str) -> str:
+        """A measure's mean over the poses and, if there are several, its worst in brackets."""
+        mean, worst = self.mean()[key], self.worst()[key]
+        if mean is None or worst is None:
+            return "-"
+        digits = 2 if key.endswith("_db") else 0
+        return f"{mean:.{digits}f}" + (f" ({worst:.{digits}f})" if len(self.poses) > 1 else "")
+
+    def _over_poses(self, combine: Any) -> dict[str, float | None]:
+        known = {key: [m[key] for m in self.measures if m[key] is not None] for key in MEASURES}
+        return {key: float(combine(values)) if values else None for key, values in known.items()}
+
+
+def unseen_poses(count: int) -> list[Pose]:
+    """Uniform over all rotations, so half are upside down; the same on each run."""
+    return [Pose(*q) for q in random_poses(count, np.random.default_rng(2021)).tolist()]
+
+
+def evaluate_bank(
+    bank: Bank,
+    poses: Iterable[Pose] = (Pose(),),
+    *,
+    array: str | Path | Array | None = None,
+    hrtf: str | Path | HrirSet | None = None,
+    mirrored: bool = False,
+) -> Assessment:
+    """Measure ``bank`` at ``poses``. The array and the HRTF default to those that it records."""
+    if array is None:
+        array = recorded_array(array_record(bank))
+    elif isinstance(array, str | Path):
+        array = load_array(array)
+    if not isinstance(hrtf, HrirSet):
+        hrtf = load_hrtf(hrtf, mirrored) if hrtf or mirrored else _recorded_hrtf(bank)
+    bins, directions = max(bank.taps, bank.rate_hz / 90), len(hrtf.directions)
+    needed = (300.0 * bins + 150 * bank.channels) * directions + 200 * bins * bank.channels
+    check_memory(needed, "measuring it", "use an HRTF with fewer directions")
+    reference = Reference(hrtf, bank.rate_hz, bank.taps)
+    seen, measures, curves = [], [], None
+    for pose in poses:
+        evaluation = evaluate_pose(bank, array, reference, pose)
+        seen.append(pose)
+        measures.append(evaluation.measures())
+        curves = curves or _curves(evaluation)
+    if curves is None:
+        raise InputError("evaluate: expected at least one pose, found none")
+    return Assessment(array, hrtf.name, hrtf.licence, seen, measures, curves)
+
+
+def _recorded_hrtf(bank: Bank) -> HrirSet:
+    record = hrtf_record(bank)
+    name, file = record.get("name"), Path(record.get("file", ""))
+    if not file.is_file() and name == SPHERICAL_HEAD:
+        return spherical_head()
+    hrirs = load_hrtf(file, bool(record.get("mirrored"))) if file.is_file() else load_hrtf()
+    if hrirs.name != name:
+        made_with = f"was made with {name}" if name else "records no HRTF"
+        raise InputError(
+            f"it {made_with}, and the HRTF at hand is {hrirs.name}; name one with --hrtf"
+        )
+    return hrirs
+
+
+def _curves(evaluation: Evaluation) -> Curves:
+    reference = evaluation.reference
+    level = np.flatnonzero(reference.horizontal)
+    azimuths_deg = angles_deg(reference.directions[level])[0]
+    azimuths_deg, rising = np.unique(azimuths_deg.round(3), return_index=True)
+    level = level[rising]
+    target_db = reference.levels_db[:, level]
+    levels_db = np.stack([target_db + evaluation.level_errors_db[:, level], target_db])
+    return Curves(
+        reference.frequencies_hz,
+        azimuths_deg,
+        metrics.smr_difference_db(evaluation.ears[:, level], reference.spectra[:, level]),
+        metrics.to_db(np.stack([evaluation.diffuse_power, reference.mean_power])),
+        np.stack([evaluation.itd_us, reference.itd_us])[:, rising],
+        (levels_db[..., 0] - levels_db[..., 1]).mean(axis=1),
+        evaluation.noise_gain_db,
+    )
