@@ -2,7 +2,6 @@
 
 import logging
 import pkgutil
-import signal
 import sys
 from importlib import import_module
 
@@ -11,6 +10,7 @@ import click
 import filters.commands
 import renderer.commands
 from filters.errors import InputError, RunError
+from renderer.system import signals
 
 
 def commands() -> click.Group:
@@ -29,8 +29,7 @@ def main() -> None:
     logging.basicConfig(format="%(message)s")
     for package in ("filters", "renderer"):
         logging.getLogger(package).setLevel(logging.INFO)
-    # Unwind as on Ctrl-C, so that no half-written file stays behind.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signals.unwind_on_stop()  # So that no half-written file stays behind.
     try:
         commands().main(prog_name="binaurald")
     except (InputError, RunError, OSError, MemoryError) as error:

@@ -12,14 +12,15 @@ import time
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from scipy import fft, signal
 
 from filters import Pose, open_bank
 from filters.arrays.spec import load_array
 from filters.files.audio import Recording
-from renderer.config import Stream
+from renderer.config.tables import Stream
 from renderer.demo.scene import RATE_HZ, simulate_trio
-from renderer.streaming.codec import decode, encode
+from renderer.streaming.codec import decoding, encode
 from renderer.streaming.plan import sending_job
 
 _SECONDS = 64
@@ -61,11 +62,12 @@ def main(bank_path: str, recording_path: str | None = None) -> None:
     for codec, kbps in (("opus", 32), ("opus", 64), ("opus", 96), ("opus", 192), ("wavpack", 96)):
         stream = Stream("tcp://127.0.0.1:1", "array", None, codec, kbps * bank.channels)
         with tempfile.NamedTemporaryFile() as file:
-            job = sending_job(stream, bank) | {"url": file.name}
+            job = replace(sending_job(stream, bank), url=file.name)
             start_s = time.process_time()
             encode(job, np.split(microphones, range(960, len(microphones), 960)))
             middle_s = time.process_time()
-            _, *chunks = decode(file.name, bank.rate_hz, "file")
+            with decoding(file.name, bank.rate_hz, "file") as (_, decoded):
+                chunks = list(decoded)
             loads = (middle_s - start_s) / seconds, (time.process_time() - middle_s) / seconds
             mbps = 8 * Path(file.name).stat().st_size / seconds / 1e6
         error = np.concatenate(chunks)[: len(microphones)] - microphones

@@ -1,21 +1,38 @@
 """What the daemon asks of an audio back end."""
 
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from renderer.engine.callbacks import HOST
+from renderer.config.tables import Outputs
 from renderer.engine.live import Live
-from renderer.engine.memory import State, aligned
+from renderer.status.report import BridgeStatus
 
 DEFAULT_BLOCK = 128
+
+
+class Wiring(NamedTuple):
+    """What is to be plugged where.
+
+    inputs: each microphone's channel, from 1; none if a file or a stream is the input.
+    outputs: each listener's pair. names: theirs, unless the config names no listener.
+    """
+
+    rate_hz: int
+    inputs: list[int]
+    outputs: list[Outputs | None]
+    names: list[str]
+
+
+class DeviceStatus(NamedTuple):
+    device: str
+    latency_s: float
+    bridge: BridgeStatus | None = None
 
 
 class Backend(Protocol):
     """Its methods are for one thread at a time, but for `status`."""
 
     def open(self) -> None:
-        """Find the device or the server, and check that it suits the rig."""
+        """Find the device or the server, and check that it suits the wiring."""
 
     def start(self, live: Live, delay_frames: int) -> None:
         """Call ``live`` for every block. ``delay_frames`` is the engine's own latency."""
@@ -32,20 +49,5 @@ class Backend(Protocol):
     def close(self) -> None:
         """Stop the callbacks. Safe at any point, and `open` may follow."""
 
-    def status(self) -> dict[str, Any]:
-        """``device``, ``latency_s`` and, with two clocks, ``bridge``."""
-
-
-def host_state(live: Live, inputs: list[int], outputs: list[int], **fields: Any) -> State:
-    """The user data of the callbacks in `renderer.engine.callbacks`."""
-    return State(
-        HOST,
-        live=live.state,
-        inputs=np.array(inputs, np.int64),
-        outputs=np.array(outputs, np.int64),
-        input_count=len(inputs),
-        output_count=len(outputs),
-        sources=aligned(live.channels, np.int64),
-        sinks=aligned(len(outputs) + 1, np.int64),
-        **fields,
-    )
+    def status(self) -> DeviceStatus:
+        """The bridge is there only between two clocks."""

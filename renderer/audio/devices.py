@@ -1,17 +1,14 @@
 """PortAudio's devices: listing them, and finding the one that a user means."""
 
-import ctypes
 import os
 import re
-import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from filters.errors import InputError
 from renderer.audio.errors import Unavailable
+from renderer.system.libraries import copy_of_portaudio
 
 
 @dataclass(frozen=True)
@@ -67,15 +64,9 @@ def release_portaudio(orphaned: bool) -> None:
     PortAudio would wait ten minutes for that server to stop the stream, so we leave this copy of
     the library as it is, and load another.
     """
-    library: Any = sounddevice()
-    if orphaned and sys.platform == "linux":
-        mapped = re.findall(r"/.*libportaudio.*", Path("/proc/self/maps").read_text())
-        original = next(path for path in mapped if not path.endswith("(deleted)"))
-        ctypes.CDLL(original)  # Keeps it loaded, for libjack's threads that still point into it.
-        copy = Path(f"/proc/self/fd/{os.memfd_create('portaudio')}")
-        copy.write_bytes(Path(original).read_bytes())
-        library._lib = library._ffi.dlopen(str(copy), os.RTLD_NOW | os.RTLD_NODELETE)
-        library._initialized = 0
+    library = sounddevice()
+    if orphaned and (copy := copy_of_portaudio()):
+        vars(library).update(_lib=library._ffi.dlopen(*copy), _initialized=0)
     elif library._initialized:
         with suppress(library.PortAudioError):
             library._terminate()

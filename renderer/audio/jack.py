@@ -3,34 +3,31 @@
 import ctypes
 import logging
 import time
-from typing import Any
 
 from filters.errors import InputError
+from renderer.audio import jack_callbacks as callbacks
 from renderer.audio import libjack
-from renderer.audio.backend import DEFAULT_BLOCK, host_state
+from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring
 from renderer.audio.errors import Unavailable
 from renderer.audio.jack_patch import Patch
-from renderer.engine import callbacks
+from renderer.config.tables import Audio, Jack
 from renderer.engine.live import Live
-from renderer.engine.memory import State
-from renderer.engine.system import c_address
-from renderer.rig import Rig
 
 
 class JackBackend:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, audio: Audio, settings: Jack, wiring: Wiring) -> None:
         self._jack = libjack.libjack()
-        self._settings, self._rate_hz = rig.config.jack, rig.rate_hz
-        self._patch = Patch(rig)
-        self._must_patch = not rig.config.audio.wait
-        self._asked_block = rig.config.audio.block
-        prefixes = [f"{listener.name}_" for listener in rig.config.listener] or [""]
+        self._settings, self._rate_hz = settings, wiring.rate_hz
+        self._patch = Patch(settings, wiring)
+        self._must_patch = not audio.wait
+        self._asked_block = audio.block
+        prefixes = [f"{name}_" for name in wiring.names] or [""]
         self._output_names = [prefix + ear for prefix in prefixes for ear in ("left", "right")]
         self._client: int | None = None
         self._inputs: list[int] = []
         self._outputs: list[int] = []
         self._block = DEFAULT_BLOCK
-        self._host = State(callbacks.HOST)
+        self._host = callbacks.JackState()
         self._graph_seen: int | None = None
 
     def open(self) -> None:
@@ -69,17 +66,9 @@ class JackBackend:
 
     def start(self, live: Live, delay_frames: int) -> None:
         jack, client = self._jack, self._client
-        self._host = host_state(
-            live,
-            self._inputs,
-            self._outputs,
-            client=client,
-            delay_frames=delay_frames,
-            get_latency=c_address(jack.jack_port_get_latency_range),
-            set_latency=c_address(jack.jack_port_set_latency_range),
-            get_buffer=c_address(jack.jack_port_get_buffer),
-            get_frame_time=c_address(jack.jack_last_frame_time),
-        )
+        assert client
+        self._host = libjack.callback_state(client, delay_frames)
+        self._host.attach(live, self._inputs, self._outputs)
         data = self._host.address
         jack.jack_set_process_callback(client, callbacks.jack_render.address, data)
         jack.jack_set_xrun_callback(client, callbacks.jack_xrun.address, data)
@@ -96,25 +85,25 @@ class JackBackend:
         return self._block
 
     def calls(self) -> list[int]:
-        return [self._host["calls"]]
+        return [self._host.calls]
 
     def tend(self) -> str | None:
-        if self._host["gone"] or not self._client:
+        if self._host.gone or not self._client:
             return "the JACK server went away"
-        self._block = self._host["block"] or self._block
-        if (changes := self._host["graph_changes"]) != self._graph_seen:
+        self._block = self._host.block or self._block
+        if (changes := self._host.graph_changes) != self._graph_seen:
             settled = self._patch.mend(self._client, self._inputs + self._outputs)
             self._graph_seen = changes if settled else None
         return None
 
     def close(self) -> None:
         if self._client:
-            if self._host["gone"]:  # libjack can deadlock if it is still taking the server's leave.
+            if self._host.gone:  # libjack can deadlock if it is still taking the server's leave.
                 time.sleep(0.5)
-                self._host["gone"] = 0
+                self._host.gone = 0
             self._jack.jack_client_close(self._client)
             self._client, self._inputs, self._outputs = None, [], []
 
-    def status(self) -> dict[str, Any]:
-        frames = max(self._host["latency_frames"], self._block)
-        return {"device": f"client {self._settings.name!r}", "latency_s": frames / self._rate_hz}
+    def status(self) -> DeviceStatus:
+        frames = max(self._host.latency_frames, self._block)
+        return DeviceStatus(f"client {self._settings.name!r}", frames / self._rate_hz)

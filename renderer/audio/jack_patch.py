@@ -2,8 +2,9 @@
 
 import logging
 
+from renderer.audio.backend import Wiring
 from renderer.audio.libjack import AUDIO, IS_INPUT, IS_OUTPUT, IS_PHYSICAL, libjack, take_names
-from renderer.rig import Rig
+from renderer.config.tables import Jack
 
 _log = logging.getLogger(__name__)
 
@@ -12,18 +13,15 @@ Link = tuple[int, bytes]
 
 
 class Patch:
-    def __init__(self, rig: Rig) -> None:
-        settings = rig.config
-        channels = rig.channel_map or list(range(1, rig.channels + 1))
-        inputs: list[int | str | None] = list(channels) if settings.jack.connect else []
-        if isinstance(named := settings.jack.inputs, str):
-            inputs = [named.replace("{}", str(channel)) for channel in channels]
-        elif named:
-            inputs = list(named)
-        self.input_count = 0 if settings.input.source else rig.channels
+    def __init__(self, settings: Jack, wiring: Wiring) -> None:
+        channels, self.input_count = wiring.inputs, len(wiring.inputs)
         # For each of our ports: a port's name, the number of a physical port, or nothing.
-        self._told = (inputs or [None] * rig.channels)[: self.input_count]
-        for pair in settings.output_pairs():
+        self._told: list[int | str | None] = [n if settings.connect else None for n in channels]
+        if isinstance(named := settings.inputs, str):
+            self._told = [named.replace("{}", str(channel)) for channel in channels]
+        elif named:
+            self._told = list(named[: self.input_count])
+        for pair in wiring.outputs:
             self._told += pair or (None, None)
         self._by_hand: set[Link] = set()
         self._owed: set[Link] = set()

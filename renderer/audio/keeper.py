@@ -12,6 +12,7 @@ from filters.errors import InputError
 from renderer.audio.backend import Backend
 from renderer.audio.errors import Unavailable
 from renderer.engine.live import Live
+from renderer.status.report import AudioState
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.25
@@ -28,7 +29,8 @@ class Keeper:
 
     def __init__(self, backend: Backend, wait: bool, on_healthy: Callable[[], None]) -> None:
         self.backend = backend
-        self.state, self.reason, self.losses = "waiting", "", 0
+        self.state: AudioState = "waiting"
+        self.reason, self.losses = "", 0
         self._wait, self._on_healthy = wait, on_healthy
         self._closing = threading.Event()
         self._heartbeat_s, self._stuck_s = time.monotonic(), 0.0

@@ -1,13 +1,13 @@
 """The part of libjack's C interface that we use. PipeWire's JACK library has the same."""
 
 import ctypes
-import ctypes.util
 import functools
 from ctypes import POINTER, c_char_p, c_int, c_uint32, c_ulong, c_void_p
-from typing import Any
 
 from filters.errors import InputError
-from renderer.engine.callbacks import ignore_message
+from renderer.audio.jack_callbacks import JackState, ignore_message
+from renderer.native.calls import c_address
+from renderer.system.libraries import load_jack
 
 AUDIO = b"32 bit float mono audio"
 IS_INPUT, IS_OUTPUT, IS_PHYSICAL = 1, 2, 4
@@ -15,7 +15,7 @@ NO_START_SERVER, SERVER_NAME = 1, 4
 
 _NAMES = POINTER(c_char_p)
 _SETTER = (c_int, c_void_p, c_void_p, c_void_p)
-_SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, then the arguments.
+_SIGNATURES: dict[str, tuple[type | None, ...]] = {  # The result, then the arguments.
     "activate": (c_int, c_void_p),
     "client_close": (c_int, c_void_p),
     "client_open": (c_void_p, c_char_p, c_int, POINTER(c_int)),
@@ -41,16 +41,11 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, then the arguments.
 
 @functools.cache
 def libjack() -> ctypes.CDLL:
-    try:
-        # By its plain name first, so that pw-jack's library path is heeded.
-        library = ctypes.CDLL("libjack.so.0")
-    except OSError:
-        if not (path := ctypes.util.find_library("jack")):
-            raise InputError(
-                "expected the JACK library, found none. Install JACK (on Debian and Ubuntu: "
-                "apt install jackd2) or PipeWire's, or use --backend portaudio"
-            ) from None
-        library = ctypes.CDLL(path)
+    if (library := load_jack()) is None:
+        raise InputError(
+            "expected the JACK library, found none. Install JACK (on Debian and Ubuntu: "
+            "apt install jackd2) or PipeWire's, or use --backend portaudio"
+        )
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, f"jack_{name}")
         function.restype, function.argtypes = result, arguments
@@ -59,7 +54,20 @@ def libjack() -> ctypes.CDLL:
     return library
 
 
-def take_names(names: Any) -> list[bytes]:
+def callback_state(client: int, delay_frames: int) -> JackState:
+    """With the functions that the compiled callbacks call."""
+    jack = libjack()
+    return JackState(
+        client=client,
+        delay_frames=delay_frames,
+        get_latency=c_address(jack.jack_port_get_latency_range),
+        set_latency=c_address(jack.jack_port_set_latency_range),
+        get_buffer=c_address(jack.jack_port_get_buffer),
+        get_frame_time=c_address(jack.jack_last_frame_time),
+    )
+
+
+def take_names(names: "ctypes._Pointer[c_char_p]") -> list[bytes]:
     """Copy and free a NULL-terminated list that libjack returned."""
     copied: list[bytes] = []
     while names and (name := names[len(copied)]):

@@ -2,10 +2,10 @@
 
 import time
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from filters.errors import InputError
-from renderer.audio.backend import DEFAULT_BLOCK, host_state
+from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring
 from renderer.audio.devices import (
     Device,
     find_device,
@@ -14,13 +14,14 @@ from renderer.audio.devices import (
     sounddevice,
 )
 from renderer.audio.errors import Unavailable
+from renderer.audio.portaudio_callbacks import PortAudioState, portaudio_play, portaudio_render
+from renderer.config.tables import Audio
 from renderer.engine.bridge import Bridge
-from renderer.engine.callbacks import portaudio_play, portaudio_render
-from renderer.engine.compiler import Entry
 from renderer.engine.live import Live
-from renderer.engine.memory import State
-from renderer.realtime import raised_priority
-from renderer.rig import Rig
+from renderer.system.scheduling import raised_priority
+
+if TYPE_CHECKING:
+    from sounddevice import _StreamBase as Stream
 
 _INVALID_CHANNEL_COUNT, _INVALID_SAMPLE_RATE = -9998, -9997
 
@@ -28,15 +29,14 @@ _INVALID_CHANNEL_COUNT, _INVALID_SAMPLE_RATE = -9998, -9997
 class PortAudioBackend:
     """One stream where the array and the headphones share a clock; else two and a bridge."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, audio: Audio, wiring: Wiring) -> None:
         self._library = sounddevice()
-        self._audio, self._rate_hz = rig.config.audio, rig.rate_hz
-        inputs = [] if rig.config.input.source else rig.channel_map or range(1, rig.channels + 1)
-        outputs = [int(n) for pair in rig.config.output_pairs() for n in pair or ()]
+        self._audio, self._rate_hz = audio, wiring.rate_hz
+        inputs, outputs = wiring.inputs, [int(n) for pair in wiring.outputs for n in pair or ()]
         self._channels = {"input": [n - 1 for n in inputs], "output": [n - 1 for n in outputs]}
         self._devices: dict[str, Device] = {}
         self._widths: dict[str, int] = {}
-        self._streams: list[tuple[Any, State]] = []
+        self._streams: list[tuple[Stream, PortAudioState]] = []
         self._live: Live | None = None
         self._bridge: Bridge | None = None
         self._latency_s = 0.0
@@ -77,7 +77,7 @@ class PortAudioBackend:
         self._live, self._bridge = live, None
         try:
             if self._one_clock():
-                stream = self._add_stream(list(self._devices), portaudio_render, live)
+                stream = self._add_stream(list(self._devices), portaudio_render.address, live)
                 self._latency_s = self._stream_latency_s(stream)
             else:
                 self._add_bridged_streams(live)
@@ -86,7 +86,7 @@ class PortAudioBackend:
                     stream.start()
             self._await_first_block()
         except self._library.PortAudioError as error:
-            raise Unavailable(f"cannot start {self.status()['device']}: {error}") from error
+            raise Unavailable(f"cannot start {self.status().device}: {error}") from error
 
     def _await_first_block(self) -> None:
         """So that `block` is the host's own by the time that anyone is told."""
@@ -102,8 +102,8 @@ class PortAudioBackend:
         return len(devices) == 1 or self._on_jack()
 
     def _add_bridged_streams(self, live: Live) -> None:
-        capture = self._add_stream(["input"], portaudio_render, live)
-        playback = self._add_stream(["output"], portaudio_play, live)
+        capture = self._add_stream(["input"], portaudio_render.address, live)
+        playback = self._add_stream(["output"], portaudio_play.address, live)
         # A host may deliver blocks in bursts, of up to its own buffer.
         capture_s, playback_s = map(self._stream_latency_s, (capture, playback))
         bursts = round(capture_s * self._rate_hz), round(playback_s * self._rate_hz)
@@ -114,22 +114,26 @@ class PortAudioBackend:
                 "two clocks: expected device buffers and a margin of under 0.6 s together, "
                 f"found {sum(bursts) / self._rate_hz + self._audio.bridge_margin_ms / 1000:.1f} s"
             ) from None
-        self._streams[1][1]["bridge"] = self._bridge.state
+        self._streams[1][1].bridge = self._bridge.state.address
         self._latency_s = playback_s + self._bridge.target_frames / self._rate_hz
 
-    def _stream_latency_s(self, stream: Any) -> float:
+    def _stream_latency_s(self, stream: "Stream") -> float:
         sides_s = stream.latency if isinstance(stream.latency, tuple) else [stream.latency]
         # On JACK ports that have no latency, PortAudio's figure wraps round to a day.
         return float(max(sum(s for s in sides_s if s < 60), self.block() / self._rate_hz))
 
-    def _add_stream(self, directions: list[str], callback: Entry, live: Live) -> Any:
-        def each(values: dict[str, Any]) -> Any:
+    def _add_stream(self, directions: list[str], callback: int, live: Live) -> "Stream":
+        def each(values: dict[str, int]) -> int | tuple[int, ...]:
             chosen = tuple(values[direction] for direction in directions)
             return chosen if len(chosen) == 2 else chosen[0]
 
         inputs, outputs = (self._channels[d] if d in directions else [] for d in self._channels)
-        widths = {f"{direction}_width": self._widths[direction] for direction in directions}
-        host, ffi = host_state(live, inputs, outputs, **widths), self._library._ffi
+        widths = [self._widths[d] if d in directions else 0 for d in self._channels]
+        host, ffi = (
+            PortAudioState(input_width=widths[0], output_width=widths[1]),
+            self._library._ffi,
+        )
+        host.attach(live, inputs, outputs)
         stream = self._library._StreamBase(
             kind="duplex" if len(directions) == 2 else directions[0],
             samplerate=self._rate_hz,
@@ -138,7 +142,7 @@ class PortAudioBackend:
             channels=each(self._widths),
             dtype="float32",
             latency=self._audio.latency_ms / 1000 if self._audio.latency_ms else "low",
-            callback=ffi.cast("PaStreamCallback*", callback.address),
+            callback=ffi.cast("PaStreamCallback*", callback),
             userdata=ffi.cast("void*", host.address),
             wrap_callback=None,
         )
@@ -151,10 +155,10 @@ class PortAudioBackend:
     def block(self) -> int:
         if self._audio.block or not self._on_jack():
             return self._audio.block or DEFAULT_BLOCK
-        return (self._live and self._live.state["block"]) or DEFAULT_BLOCK
+        return (self._live.state.block if self._live else 0) or DEFAULT_BLOCK
 
     def calls(self) -> list[int]:
-        return [host["calls"] for _, host in self._streams]
+        return [host.calls for _, host in self._streams]
 
     def tend(self) -> str | None:
         with suppress(self._library.PortAudioError):
@@ -169,7 +173,7 @@ class PortAudioBackend:
         release_portaudio(orphaned)
         self._streams = []
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> DeviceStatus:
         names = dict.fromkeys(repr(device.name) for device in self._devices.values())
-        status = {"device": " to ".join(names), "latency_s": self._latency_s}
-        return status | ({"bridge": self._bridge.status()} if self._bridge else {})
+        bridge = self._bridge.status() if self._bridge else None
+        return DeviceStatus(" to ".join(names), self._latency_s, bridge)

@@ -1,6 +1,5 @@
 """``binaurald demo``"""
 
-import signal
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,6 +7,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from filters.errors import InputError
+from renderer.system import signals
 
 
 @click.command("demo")
@@ -33,8 +33,7 @@ def command(output: Path, console: bool, silent: bool) -> None:
     check_output(output)
     if output.suffix.lower() != ".wav":
         raise InputError(f"output {output}: expected a .wav file, found {output.suffix!r}")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(0))
+    signals.on_stop(lambda: sys.exit(0))
     with TemporaryDirectory(prefix="binaurald-demo-") as folder:
         bank, recording = Path(folder, "em32.bank"), Path(folder, "trio.wav")
         click.echo("Designing filters for an Eigenmike em32, and simulating a trio around it.")

@@ -38,7 +38,7 @@ def command(
     from filters.files.gains import read_gain_factors
     from filters.files.poses import read_poses
     from filters.orientation import parse_pose
-    from renderer.config import check_block
+    from renderer.config.tables import check_block
 
     if pose and poses:
         raise InputError("expected --pose or --poses, found both")
@@ -58,6 +58,6 @@ def command(
     with closing(
         Recording(source, rate_hz=bank.rate_hz, channels=bank.channels, channel_map=picks)
     ) as recording:
-        from renderer.offline import render_file
+        from renderer.recording.offline import render_file
 
         render_file(bank, recording, target, timed, block, factors)

@@ -2,13 +2,12 @@
 
 import math
 import os
-import signal
 from pathlib import Path
-from typing import Any
 
 import click
 
 from filters.errors import InputError
+from renderer.system import signals
 
 # Each option's key in the config, which it overrides.
 _KEYS = {
@@ -72,17 +71,22 @@ _KEYS = {
 @click.option("--http-port", type=int, metavar="N", help="Serve the console on this port.")
 @click.option("--http-host", metavar="ADDRESS", help="The console's address. [default: 127.0.0.1]")
 @click.option("--duration", type=float, metavar="SECONDS", help="Stop after this much sound.")
-def command(config: Path | None, duration: float | None, **options: Any) -> None:
+def command(
+    config: Path | None,
+    duration: float | None,
+    stream: tuple[str, ...],
+    stream_array: tuple[str, ...],
+    **options: object,
+) -> None:
     """Render live, following the head tracker. SIGHUP reloads the config and the banks."""
-    for number in (signal.SIGINT, signal.SIGTERM):  # Until the daemon runs, nothing needs closing.
-        signal.signal(number, lambda *_: os._exit(0))
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signals.on_stop(lambda: os._exit(0))  # Until the daemon runs, nothing needs closing.
+    signals.on_reload(lambda: None)
     # An idle BLAS thread spins, and the daemon has no work for one.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from renderer.config_file import load_config
-    from renderer.rig import load_rig
-    from renderer.service import log_for_the_journal
+    from renderer.config.file import load_config
+    from renderer.daemon.setup import load_setup
+    from renderer.system.systemd import log_for_the_journal
 
     log_for_the_journal()
     if duration is not None and not 0 < duration < math.inf:
@@ -90,15 +94,15 @@ def command(config: Path | None, duration: float | None, **options: Any) -> None
     for side in ("input_device", "output_device"):
         options[side] = options[side] or options["device"]
     options["stream"] = [
-        *({"url": url} for url in options["stream"]),
-        *({"url": url, "source": "array"} for url in options["stream_array"]),
+        *({"url": url} for url in stream),
+        *({"url": url, "source": "array"} for url in stream_array),
     ] or None
     options["osc_allow"] = options["osc_allow"] or None
     flags = {key: options[option] for option, key in _KEYS.items()}
-    rig = load_rig(load_config(config, flags))
+    setup = load_setup(load_config(config, flags))
 
-    from renderer.daemon import Daemon
+    from renderer.daemon.lifecycle import Daemon
 
-    daemon = Daemon(rig, lambda: load_config(config, flags), duration)
-    del rig  # Or its banks would outlive a reload.
+    daemon = Daemon(setup, lambda: load_config(config, flags), duration)
+    del setup  # Or its banks would outlive a reload.
     daemon.run()

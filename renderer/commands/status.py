@@ -2,15 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from filters.errors import InputError, RunError
-from filters.files.text import printable
 
 if TYPE_CHECKING:
-    from renderer.config import Console
+    from renderer.config.tables import Console
+    from renderer.status.report import Status
 
 _USUAL_PORT = 8090
 
@@ -26,21 +26,24 @@ def command(
     config: Path | None, http_port: int | None, http_host: str | None, as_json: bool
 ) -> None:
     """Ask a daemon that runs with --http-port how it is. Exit 1 unless its audio is alive."""
-    from renderer.config_file import load_config
+    from renderer.config.file import load_config
+    from renderer.status.text import status_text
 
     flags = {"console.port": http_port, "console.host": http_host}
-    status = _fetch(load_config(config, flags).console)
-    rows = (f"{label:<11}{printable(text)}" for label, text in _describe(status))
-    click.echo(json.dumps(status, indent=2) if as_json else "\n".join(rows))
-    if status["state"] != "running":
+    status, as_sent = _fetch(load_config(config, flags).console)
+    click.echo(json.dumps(as_sent, indent=2) if as_json else status_text(status))
+    if status.state != "running":
         raise SystemExit(1)
 
 
-def _fetch(console: "Console") -> dict[str, Any]:
+def _fetch(console: "Console") -> tuple["Status", object]:
     import http.client
 
+    import msgspec
+
+    from renderer.config.secrets import read_secret
     from renderer.console.access import TOKEN_VARIABLE
-    from renderer.credentials import read_secret
+    from renderer.status.report import Status
 
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(console.host, console.host)
     port = console.port or _USUAL_PORT
@@ -58,39 +61,8 @@ def _fetch(console: "Console") -> dict[str, Any]:
     if response.status == 401:
         raise InputError(f"the console refuses us; put its token in ${TOKEN_VARIABLE}")
     try:
-        status = json.loads(body)
-        if "capsules" in status:
-            return dict(status)
-    except (TypeError, ValueError):
+        as_sent = json.loads(body)
+        return msgspec.convert(as_sent, Status), as_sent
+    except ValueError:
         pass
     raise RunError(f"{host}:{port}: expected binaurald's status, found HTTP {response.status}")
-
-
-def _describe(status: dict[str, Any]) -> list[tuple[str, str]]:
-    """(label, text) for each line."""
-    audio, tracker, capsules = status["audio"], status["tracker"], status["capsules"]
-    faults = [f"{kind} {numbers}" for kind, numbers in capsules["faults"].items() if numbers]
-    rejected = ", ".join(f"{count} {reason}" for reason, count in tracker["rejected"].items())
-    fixed = {
-        "State": f"{status['state']} {status['reason']}",
-        "Audio": f"{audio['backend']} ({audio['device']}), {audio['rate_hz']} Hz, "
-        f"block {audio['block']}, latency {audio['latency_s'] * 1000:.1f} ms",
-        "Load": f"{audio['load']:.1%}; {audio['late_blocks']} late of {audio['blocks']} blocks, "
-        f"{audio['xruns']} xruns",
-        "Capsules": f"{len(capsules['level_db'])}, peak {max(capsules['peak_db']):.0f} dBFS; "
-        f"{', '.join(faults) or 'no faults'}",
-        "Tracker": f"{tracker['rate_hz']:.0f} Hz on port {tracker['port']}, last "
-        f"{tracker['last_address'] or 'nothing'}; rejected {rejected or 'none'}",
-    }
-    rows = list(fixed.items())
-    for each in status["listeners"]:
-        level = "muted" if each["mute"] else f"{each['gain_db']:+.1f} dB"
-        pose = "yaw {:.0f}°, pitch {:.0f}°, roll {:.0f}°".format(*each["ypr_deg"])
-        rows.append(("Listener", f"{each['name']}: {pose}, {level}"))
-    if source := status["input"]:
-        rows.append(("Input", f"{source['source']}: {source['state']} {source.get('error', '')}"))
-    for each in status["streams"]:
-        rows.append(("Stream", f"{each['url']}: {each['state']} {each['error']}"))
-    for each in status["recordings"]:
-        rows.append(("Recording", f"{each['path']}: {each['state']}, {each['duration_s']:.0f} s"))
-    return rows

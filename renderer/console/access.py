@@ -6,9 +6,9 @@ import socket
 from urllib.parse import urlsplit
 
 from filters.errors import InputError
-from renderer.config import Console
-from renderer.credentials import read_secret
-from renderer.sockets import is_loopback
+from renderer.config.secrets import read_secret
+from renderer.config.tables import Console
+from renderer.system.sockets import is_loopback
 
 TOKEN_VARIABLE = "BINAURALD_CONSOLE_TOKEN"
 _MIN_TOKEN_CHARS = 8

@@ -3,16 +3,17 @@
 import json
 from collections.abc import Callable, Sequence
 from importlib.resources import files
-from typing import Annotated, Any
+from typing import Annotated
 
 import bottle
 import msgspec
 
 from filters.orientation import Pose
-from renderer.config import GainDb
+from renderer.config.tables import GainDb
 from renderer.console.access import Access
 from renderer.console.metrics import CONTENT_TYPE, metrics_text
-from renderer.listener import Listener
+from renderer.listeners.listener import Listener
+from renderer.status.report import Status
 
 _SCRIPTS = ("console.js", "head.js", "capsules.js", "svg.js")
 _PAGE = {
@@ -42,7 +43,7 @@ def _reply(code: int, body: str | bytes, kind: str = "text/plain") -> bottle.HTT
 
 
 def console_app(
-    access: Access, status: Callable[[], dict[str, Any]], listeners: Sequence[Listener]
+    access: Access, status: Callable[[], Status], listeners: Sequence[Listener]
 ) -> bottle.Bottle:
     app, request = bottle.Bottle(), bottle.request
     app.default_error_handler = lambda error: _reply(error.status_code, f"{error.status_line}\n")
@@ -61,18 +62,21 @@ def console_app(
         return _reply(200, files("renderer.console").joinpath("page", name).read_bytes(), kind)
 
     def health() -> bottle.HTTPResponse:
-        state = status()["state"]
+        state = status().state
         return _reply(200, "ok\n") if state == "running" else _reply(503, f"{state}\n")
 
+    def report() -> bottle.HTTPResponse:
+        return _reply(200, json.dumps(msgspec.to_builtins(status())), "application/json")
+
     app.get(list(_PAGE), callback=page)
-    app.get("/status", callback=lambda: _reply(200, json.dumps(status()), "application/json"))
+    app.get("/status", callback=report)
     app.get("/metrics", callback=lambda: _reply(200, metrics_text(status()), CONTENT_TYPE))
     app.get("/healthz", callback=health)
     app.post("/control", callback=lambda: _control(request, listeners))
     return app
 
 
-def _control(request: Any, listeners: Sequence[Listener]) -> bottle.HTTPResponse:
+def _control(request: bottle.BaseRequest, listeners: Sequence[Listener]) -> bottle.HTTPResponse:
     # A form on another site cannot send this type, and a script there must ask first.
     if request.content_type.partition(";")[0].strip() != "application/json":
         return _reply(415, "expected Content-Type: application/json\n")

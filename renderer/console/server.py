@@ -3,15 +3,15 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import waitress
 
-from renderer.config import Console
+from renderer.config.tables import Console
 from renderer.console.access import Access
 from renderer.console.routes import console_app
-from renderer.listener import Listener
-from renderer.sockets import listen_for_http
+from renderer.listeners.listener import Listener
+from renderer.status.report import Status
+from renderer.system.sockets import listen_for_http
 
 
 class ConsoleServer:
@@ -20,9 +20,9 @@ class ConsoleServer:
         self._access, host = Access(settings), settings.host
         self._socket = listen_for_http(host, settings.port or 0)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
-        self._server: Any = None
+        self._server: waitress.server.BaseWSGIServer | None = None
 
-    def start(self, status: Callable[[], dict[str, Any]], listeners: Sequence[Listener]) -> None:
+    def start(self, status: Callable[[], Status], listeners: Sequence[Listener]) -> None:
         logging.getLogger("waitress").setLevel(logging.ERROR)
         self._server = waitress.create_server(
             console_app(self._access, status, listeners),

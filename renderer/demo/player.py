@@ -2,7 +2,6 @@
 
 import math
 import re
-import signal
 import subprocess
 import sys
 import time
@@ -77,7 +76,7 @@ def _run(arguments: list[object], console: bool) -> bool:
             for line in daemon.stderr:
                 click.echo(line, nl=False, err=True)
         except (KeyboardInterrupt, SystemExit):
-            daemon.send_signal(signal.SIGTERM)
+            daemon.terminate()
             click.echo(daemon.stderr.read(), nl=False, err=True)
             if not ready:
                 raise SystemExit(0) from None
@@ -88,7 +87,7 @@ def _run(arguments: list[object], console: bool) -> bool:
     return bool(ready)
 
 
-def _turn_the_head(daemon: subprocess.Popen, port: int) -> None:
+def _turn_the_head(daemon: "subprocess.Popen[str]", port: int) -> None:
     tracker, start_s = SimpleUDPClient("127.0.0.1", port), time.monotonic()
     while daemon.poll() is None and (time_s := time.monotonic() - start_s) < DURATION_S:
         tracker.send_message("/binaurald/ypr", [yaw_deg(time_s), 0.0, 0.0])

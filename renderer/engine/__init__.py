@@ -1,1 +1,1 @@
-"""All compiled code, and the Python objects that own its memory."""
+"""Signal processing: from microphone frames to ear frames. It knows no device, file or socket."""

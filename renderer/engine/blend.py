@@ -1,26 +1,45 @@
 """A continuous bank's filters at one pose: h = Σ_j w_j(q) c_j, in one pass over the bank."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from filters.bank import Bank
-from renderer.engine import simd
-from renderer.engine.compiler import kernel
-from renderer.engine.memory import State, aligned, layout
-from renderer.engine.pointers import Address, Record, doubles, floats, integers, record_at
 from renderer.engine.quaternion import Quaternion
+from renderer.native import simd
+from renderer.native.compiler import kernel
+from renderer.native.kinds import Address, Vector
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
+    doubles,
+    floats,
+    integers,
+    record_at,
+)
+from renderer.native.records import Record, keep
 
 _TERMS_PER_PASS = 8
 
-_BLEND = layout(
-    "coefficients terms length halves "  # (terms, length), float16 if ``halves``
-    "exponents monomials degrees mixing powers sums weights filters"
-)
-_blend_at = record_at(_BLEND)
+
+class BlendState(Record):
+    coefficients: Address  # (terms, length), float16 if ``halves``
+    terms: int
+    length: int
+    halves: int
+    exponents: Address  # (monomials, 4)
+    monomials: int
+    degrees: int
+    mixing: Address  # (monomials, terms), or 0
+    powers: Address  # (4, degrees)
+    sums: Address  # (terms): the weights, in double precision
+    weights: Address
+    filters: Address  # (length)
 
 
-def blend_state(bank: Bank) -> State:
+_blend_at = record_at(BlendState)
+
+
+def blend_state(bank: Bank) -> BlendState:
     """What `blend_filters` needs. It shares the bank's memory."""
     assert bank.exponents is not None
     terms, length, degrees = len(bank.filters), bank.filters[0].size, bank.exponents.max() + 1
@@ -28,25 +47,25 @@ def blend_state(bank: Bank) -> State:
     coefficients = np.ascontiguousarray(bank.filters, np.float16 if halves else np.float32)
     if length % 8:  # Whole vectors only.
         coefficients = np.pad(coefficients.reshape(terms, length), [(0, 0), (0, -length % 8)])
-    return State(
-        _BLEND,
-        coefficients=coefficients,
+    mixing = None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32)
+    return BlendState(
+        coefficients=keep(coefficients),
         terms=terms,
         length=coefficients[0].size,
         halves=halves,
-        exponents=np.ascontiguousarray(bank.exponents, np.int64),
+        exponents=keep(np.ascontiguousarray(bank.exponents, np.int64)),
         monomials=len(bank.exponents),
         degrees=degrees,
-        mixing=None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32),
-        powers=aligned((4, degrees), np.float64),
-        sums=aligned(terms, np.float64),
-        weights=aligned(terms + _TERMS_PER_PASS),
-        filters=aligned(coefficients[0].size),
+        mixing=keep(mixing),
+        powers=keep(aligned((4, degrees), np.float64)),
+        sums=keep(aligned(terms, np.float64)),
+        weights=keep(aligned(terms + _TERMS_PER_PASS)),
+        filters=keep(aligned(coefficients[0].size)),
     )
 
 
 @kernel
-def _weigh(blend: Record, quaternion: Quaternion) -> None:
+def _weigh(blend: BlendState, quaternion: Quaternion) -> None:
     powers, sums, exponents = doubles(blend.powers), doubles(blend.sums), integers(blend.exponents)
     for axis in range(4):
         power = 1.0
@@ -60,7 +79,7 @@ def _weigh(blend: Record, quaternion: Quaternion) -> None:
         for axis in range(4):
             monomial *= powers[axis * blend.degrees + exponents[4 * index + axis]]
         if blend.mixing:
-            row = floats(blend.mixing + 4 * index * blend.terms)
+            row = floats(blend.mixing, index * blend.terms)
             for term in range(blend.terms):
                 sums[term] += monomial * row[term]
         else:
@@ -69,11 +88,13 @@ def _weigh(blend: Record, quaternion: Quaternion) -> None:
         floats(blend.weights)[term] = sums[term]
 
 
-def _summing(load: Any, item_bytes: int) -> Any:
+def _summing(
+    load: Callable[[Address], Vector], item_bytes: int
+) -> Callable[[BlendState, int], None]:
     @kernel
-    def add_terms(blend: Record, first: int) -> None:
+    def add_terms(blend: BlendState, first: int) -> None:
         """Add eight terms to the filters. Terms past the last one have no weight."""
-        weights, row_bytes = floats(blend.weights + 4 * first), item_bytes * blend.length
+        weights, row_bytes = floats(blend.weights, first), item_bytes * blend.length
         start = blend.coefficients + first * row_bytes
         last, filters = blend.terms - 1, blend.filters
         w = (weights[0], weights[1], weights[2], weights[3])

@@ -12,20 +12,20 @@ target. That jump is off by one read's jitter, which is measured and then eased 
 
 import numpy as np
 
-from renderer.engine import simd
-from renderer.engine.compiler import entry, kernel
 from renderer.engine.ears import MAX_FRAMES
-from renderer.engine.memory import State, aligned, layout
-from renderer.engine.pointers import (
-    Address,
-    Record,
-    field,
+from renderer.engine.ring import Ring, RingState, ring_at
+from renderer.native import simd
+from renderer.native.atomics import load_acquire, store_release
+from renderer.native.compiler import entry, kernel
+from renderer.native.kinds import Address
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
+    float_address,
     floats,
-    load_acquire,
     record_at,
-    store_release,
 )
-from renderer.engine.ring import Ring, ring_at
+from renderer.native.records import Record, keep
+from renderer.status.report import BridgeStatus
 
 _TAPS, _PHASES, _KAISER_BETA = 48, 256, 11.0
 _HALF = _TAPS // 2
@@ -34,12 +34,35 @@ _SETTLED_RAD_S = 0.02
 _MEASURING_S, _EASING = 0.4, 8
 _WAITING, _PLAYING, _LEAVING = range(3)
 
-_BRIDGE = layout(
-    "ring table taps output mode gaps target write_block margin fade position "
-    "astray_frames patience",
-    "fraction gain ratio drift age_s start_s quick_s smooth_s smoother_s playing_s offset_s",
-)
-bridge_at = record_at(_BRIDGE)
+
+class BridgeState(Record):
+    ring: Address
+    table: Address  # (phases + 1, taps): the windowed sinc
+    taps: Address  # That table at the present phase.
+    output: Address  # (MAX_FRAMES, channels)
+    mode: int = _WAITING
+    gaps: int = 0
+    target: int  # The delay to hold. It and the next four count frames.
+    write_block: int
+    margin: int
+    fade: int
+    patience: int
+    astray_frames: int = 0
+    position: int  # The frame of the ring that is being read, and how far past it.
+    fraction: float = 0
+    gain: float = 0
+    ratio: float = 1
+    drift: float = 0
+    age_s: float = 0  # Since the loop began to lock.
+    start_s: float
+    quick_s: float = 0  # The error, smoothed in three degrees.
+    smooth_s: float = 0
+    smoother_s: float = 0
+    playing_s: float = 0
+    offset_s: float = 0  # What the last jump was off by.
+
+
+bridge_at = record_at(BridgeState)
 
 
 class Bridge:
@@ -55,50 +78,48 @@ class Bridge:
         offsets = np.arange(1 - _HALF, _HALF + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
         window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / _HALF) ** 2)) / np.i0(_KAISER_BETA)
         self._output = aligned((MAX_FRAMES + 8, ring.channels))
-        self.state = State(
-            _BRIDGE,
-            ring=ring.state,
-            table=(np.sinc(offsets) * window).astype(np.float32),
-            taps=aligned(_TAPS),
-            output=self._output,
+        self.state = BridgeState(
+            ring=keep(ring.state),
+            table=keep((np.sinc(offsets) * window).astype(np.float32)),
+            taps=keep(aligned(_TAPS)),
+            output=keep(self._output),
             target=self.target_frames,
             write_block=write_block,
             margin=margin,
             patience=max(2 * read_block, 2 * write_block, margin),
             fade=fade,
             position=ring.written + _HALF,
-            ratio=1,
             # A network's jitter is large, so its loop starts out slower.
             start_s=min(6 + 160 * margin_s, 90),
         )
 
     def read(self, count: int, now_ns: int) -> np.ndarray:
         """What a callback at ``now_ns`` would play. The next read overwrites it."""
-        _read(self.state.address, min(count, MAX_FRAMES), now_ns)
+        _read.call(self.state.address, min(count, MAX_FRAMES), now_ns)
         return self._output[:count]
 
-    def status(self) -> dict[str, float | bool]:
-        playing = self.state["mode"] == _PLAYING
-        off_s = self.state["quick_s"] + self.state["offset_s"]
-        return {
-            "playing": playing,
-            "delay_s": self.target_frames / self.ring.rate_hz + playing * off_s,
-            "drift_ppm": self.state["drift"] * 1e6,
-            "gaps": self.state["gaps"],
-        }
+    def status(self) -> BridgeStatus:
+        state = self.state
+        playing, off_s = state.mode == _PLAYING, state.quick_s + state.offset_s
+        return BridgeStatus(
+            playing=playing,
+            delay_s=self.target_frames / self.ring.rate_hz + playing * off_s,
+            drift_ppm=state.drift * 1e6,
+            gaps=state.gaps,
+        )
 
 
-@entry("void(int64, int64, int64)")
+@entry
 def _read(address: Address, count: int, now_ns: int) -> None:
     resample(bridge_at(address), count, now_ns)
 
 
 @kernel
-def resample(bridge: Record, count: int, now_ns: int) -> None:
+def resample(bridge: BridgeState, count: int, now_ns: int) -> None:
     """Fill ``output`` with ``count`` interleaved frames, at most `MAX_FRAMES`."""
     ring = ring_at(bridge.ring)
-    written = load_acquire(field(ring, "written"))
-    due = (now_ns - load_acquire(field(ring, "origin_ns"))) * ring.rate_hz / 1e9
+    written = load_acquire(ring.written)
+    due = (now_ns - load_acquire(ring.origin_ns)) * ring.rate_hz / 1e9
     if written - bridge.position > ring.capacity - MAX_FRAMES - _TAPS:
         _stop(bridge)  # The frames at our place have been overwritten.
     if bridge.mode == _WAITING:
@@ -119,7 +140,7 @@ def resample(bridge: Record, count: int, now_ns: int) -> None:
             _follow(bridge, error / ring.rate_hz, count / ring.rate_hz, ring.rate_hz)
     step = 1 / bridge.fade
     for n in range(count):
-        frame = bridge.output + 4 * n * ring.channels
+        frame = float_address(bridge.output, n * ring.channels)
         ahead = written - bridge.position - _HALF - 1
         slope = -step if bridge.mode == _LEAVING else step
         bridge.gain = min(bridge.gain + slope, ahead * step, 1.0)
@@ -132,17 +153,17 @@ def resample(bridge: Record, count: int, now_ns: int) -> None:
         bridge.fraction += bridge.ratio
         bridge.position += int(bridge.fraction)
         bridge.fraction -= int(bridge.fraction)
-    store_release(field(ring, "read"), bridge.position - _HALF)
+    store_release(ring.read, bridge.position - _HALF)
 
 
 @kernel
-def _stop(bridge: Record) -> None:
+def _stop(bridge: BridgeState) -> None:
     bridge.gaps += bridge.mode != _WAITING
     bridge.mode, bridge.gain = _WAITING, 0.0
 
 
 @kernel
-def _follow(bridge: Record, error_s: float, elapsed_s: float, rate_hz: float) -> None:
+def _follow(bridge: BridgeState, error_s: float, elapsed_s: float, rate_hz: float) -> None:
     bridge.playing_s += elapsed_s
     if bridge.playing_s < _MEASURING_S:
         bridge.offset_s += (error_s - bridge.offset_s) * elapsed_s / bridge.playing_s
@@ -165,15 +186,15 @@ def _follow(bridge: Record, error_s: float, elapsed_s: float, rate_hz: float) ->
 
 
 @kernel
-def _interpolate(bridge: Record, ring: Record, frame: Address) -> None:
+def _interpolate(bridge: BridgeState, ring: RingState, frame: Address) -> None:
     """One frame through a Kaiser-windowed sinc. Lanes past its channels are overwritten later."""
     phase = bridge.fraction * _PHASES
-    row, share = bridge.table + 4 * _TAPS * int(phase), phase - int(phase)
+    row, share = float_address(bridge.table, _TAPS * int(phase)), phase - int(phase)
     below, above = (1 - share) * bridge.gain, share * bridge.gain
     for vector in range(_TAPS // 8):
         at = vector * simd.VECTOR_BYTES
         lower = simd.multiply(simd.load(row + at), simd.alternate(below, below))
-        upper = simd.load(row + 4 * _TAPS + at)
+        upper = simd.load(float_address(row, _TAPS) + at)
         simd.store(bridge.taps + at, simd.multiply_add(upper, simd.alternate(above, above), lower))
     taps, mask, frame_bytes = floats(bridge.taps), ring.capacity - 1, 4 * ring.channels
     first = bridge.position + 1 - _HALF

@@ -10,28 +10,50 @@ make a group, which is the unit of work.
 
 import numpy as np
 
-from renderer.engine import simd
-from renderer.engine.compiler import kernel
 from renderer.engine.fft import plan_fft, transform
-from renderer.engine.memory import Arena, State, aligned, layout
-from renderer.engine.pointers import Address, Record, doubles, floats, integers, record_at
+from renderer.native import simd
+from renderer.native.compiler import kernel
+from renderer.native.kinds import Address
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
+    doubles,
+    float_address,
+    floats,
+    integers,
+    record_at,
+)
+from renderer.native.records import Record, keep
+from renderer.system.memory import Arena
 
 PAIRS_PER_GROUP = 4
+COMPLEX_BYTES = 8
 _METER_PERIOD_S = 0.1
 _LARGEST_SAMPLE = 1e10  # Anything past it could overflow, and is treated like NaN.
 _CLIPS_FROM = 0.999
 _TALLY_BYTES = 3 * simd.VECTOR_BYTES
 
-_LINE = layout(
-    "channels groups block size row_bytes partitions fft gains "
-    "windows "  # (pairs, row): the last block, this block, then zeros up to the FFT's size
-    "spectra "  # (groups, partitions, 4, row): a ring over partitions
-    "newest filled "  # this block's place in that ring, and how many of its frames have come
-    "far "  # 1 if the spectra are too large to stay in the caches
-    "tallies "  # (pairs, 3, 8): running peak, energy and count of unusable samples
-    "tallied_frames meter_frames meters"
-)
-line_at = record_at(_LINE)
+
+class DelayLineState(Record):
+    channels: int
+    groups: int
+    block: int
+    size: int  # The FFT's.
+    row_bytes: int
+    partitions: int
+    fft: Address
+    gains: Address
+    windows: Address  # (pairs, row): the last block, this block, then zeros up to the FFT's size
+    spectra: Address  # (groups, partitions, 4, row): a ring over partitions
+    newest: int = 0  # This block's place in that ring.
+    filled: int = 0  # How many of its frames have come.
+    far: int = 0  # 1 if the spectra are too large to stay in the caches.
+    tallies: Address  # (pairs, 3, 8): running peak, energy and count of unusable samples
+    tallied_frames: int = 0
+    meter_frames: int
+    meters: Address
+
+
+line_at = record_at(DelayLineState)
 
 
 class DelayLine:
@@ -55,26 +77,25 @@ class DelayLine:
         padded_gains[:channels] = 1 if gains is None else gains
         self.meters = aligned((4, channels), np.float64)
         self.arena = Arena()
-        self.state = State(
-            _LINE,
+        self.state = DelayLineState(
             channels=channels,
             groups=self.groups,
             block=block,
             size=size,
             row_bytes=4 * self.row_floats,
             partitions=self.partitions,
-            fft=plan_fft(size),
-            gains=padded_gains,
-            windows=self.arena.take(pairs, self.row_floats),
-            spectra=self.arena.take(pairs * self.partitions, self.row_floats),
-            tallies=self.arena.take(pairs, 3, 8),
+            fft=keep(plan_fft(size)),
+            gains=keep(padded_gains),
+            windows=keep(self.arena.take(pairs, self.row_floats)),
+            spectra=keep(self.arena.take(pairs * self.partitions, self.row_floats)),
+            tallies=keep(self.arena.take(pairs, 3, 8)),
             meter_frames=round(_METER_PERIOD_S * rate_hz),
-            meters=self.meters,
+            meters=keep(self.meters),
         )
 
 
 @kernel
-def spectra_at(line: Record, group: int, age: int) -> Address:
+def spectra_at(line: DelayLineState, group: int, age: int) -> Address:
     """A group's four rows, ``age`` blocks ago."""
     place = line.newest + age
     if place >= line.partitions:
@@ -84,7 +105,7 @@ def spectra_at(line: Record, group: int, age: int) -> Address:
 
 @kernel
 def take_group(
-    line: Record, group: int, sources: Address, stride: int, first: int, count: int
+    line: DelayLineState, group: int, sources: Address, stride: int, first: int, count: int
 ) -> None:
     """Add ``count`` frames to a group's block, and transform the block as far as it has come.
 
@@ -96,16 +117,19 @@ def take_group(
         if 2 * pair >= line.channels:
             return
         window = line.windows + pair * line.row_bytes
-        target, block_bytes = spectra_at(line, group, 0) + member * line.row_bytes, 8 * line.block
+        target, block_bytes = (
+            spectra_at(line, group, 0) + member * line.row_bytes,
+            COMPLEX_BYTES * line.block,
+        )
         simd.prefetch_all(target, line.far * line.row_bytes)
         if line.filled == 0:
             older, newer = integers(window), integers(window + block_bytes)
             for n in range(line.block):
                 older[n] = newer[n]
-        fresh = window + block_bytes + 8 * line.filled
+        fresh = window + block_bytes + COMPLEX_BYTES * line.filled
         has_odd = 2 * pair + 1 < line.channels
-        even = integers(sources)[2 * pair] + 4 * first * stride
-        odd = integers(sources)[2 * pair + 1] + 4 * first * stride if has_odd else even
+        even = float_address(integers(sources)[2 * pair], first * stride)
+        odd = float_address(integers(sources)[2 * pair + 1], first * stride) if has_odd else even
         _interleave(even, odd, stride, fresh, count)
         _condition(line, pair, fresh, count)
         transform(line.fft, window, target)
@@ -117,7 +141,7 @@ def _interleave(even: Address, odd: Address, stride: int, target: Address, count
     if stride == 1:
         for n in range(count):
             z[2 * n], z[2 * n + 1] = a[n], b[n]
-    elif odd == even + 4 and (stride | even >> 2) & 1 == 0:
+    elif odd == float_address(even, 1) and (stride | even >> 2) & 1 == 0:
         for n in range(count):
             integers(target)[n] = integers(even)[n * (stride >> 1)]
     else:
@@ -128,10 +152,11 @@ def _interleave(even: Address, odd: Address, stride: int, target: Address, count
 
 
 @kernel
-def _condition(line: Record, pair: int, samples: Address, count: int) -> None:
+def _condition(line: DelayLineState, pair: int, samples: Address, count: int) -> None:
     """Silence what is no number, meter the rest, and apply the gains."""
-    tally = line.tallies + pair * _TALLY_BYTES
-    peak, energy, unusable = simd.load(tally), simd.load(tally + 32), simd.load(tally + 64)
+    peaks = line.tallies + pair * _TALLY_BYTES
+    energies, unusables = peaks + simd.VECTOR_BYTES, peaks + 2 * simd.VECTOR_BYTES
+    peak, energy, unusable = simd.load(peaks), simd.load(energies), simd.load(unusables)
     gains = simd.alternate(floats(line.gains)[2 * pair], floats(line.gains)[2 * pair + 1])
     limit, one = simd.alternate(_LARGEST_SAMPLE, _LARGEST_SAMPLE), simd.alternate(1, 1)
     for vector in range((count + 3) >> 2):
@@ -142,13 +167,13 @@ def _condition(line: Record, pair: int, samples: Address, count: int) -> None:
         peak = simd.peak(peak, clean)
         energy = simd.multiply_add(clean, clean, energy)
         simd.store(place, simd.multiply(clean, gains))
-    simd.store(tally, peak)
-    simd.store(tally + 32, energy)
-    simd.store(tally + 64, unusable)
+    simd.store(peaks, peak)
+    simd.store(energies, energy)
+    simd.store(unusables, unusable)
 
 
 @kernel
-def advance(line: Record, count: int) -> None:
+def advance(line: DelayLineState, count: int) -> None:
     """Finish with the ``count`` frames that every group has taken."""
     line.filled += count
     if line.filled == line.block:
@@ -160,10 +185,10 @@ def advance(line: Record, count: int) -> None:
 
 
 @kernel
-def publish_meters(line: Record) -> None:
+def publish_meters(line: DelayLineState) -> None:
     meters, channels = doubles(line.meters), line.channels
     for channel in range(channels):
-        tally = floats(line.tallies + (channel >> 1) * _TALLY_BYTES + 4 * (channel & 1))
+        tally = floats(line.tallies + (channel >> 1) * _TALLY_BYTES, channel & 1)
         peak = energy = unusable = 0.0
         for lane in (0, 2, 4, 6):
             peak = max(peak, tally[lane])

@@ -7,42 +7,59 @@ mailbox. Each side swaps its spare slot with the mailbox, so the newest filters 
 
 import numpy as np
 
-from renderer.engine import simd
-from renderer.engine.compiler import entry, kernel
-from renderer.engine.delay_line import PAIRS_PER_GROUP, DelayLine, line_at, spectra_at
+from renderer.engine.delay_line import (
+    PAIRS_PER_GROUP,
+    DelayLine,
+    DelayLineState,
+    line_at,
+    spectra_at,
+)
 from renderer.engine.fft import transform
 from renderer.engine.histogram import Histogram, count_duration
-from renderer.engine.memory import State, aligned, layout
-from renderer.engine.pointers import (
-    Address,
-    Record,
-    exchange,
-    field,
+from renderer.native import simd
+from renderer.native.atomics import Atomic, exchange, load_acquire
+from renderer.native.compiler import entry, kernel
+from renderer.native.denormals import flush_denormals, restore_float_mode
+from renderer.native.kinds import Address, single
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
     floats,
     integers,
-    load_acquire,
     record_at,
 )
-from renderer.engine.system import flush_denormals, now_ns, restore_float_mode
+from renderer.native.records import Record, keep
+from renderer.system.clock import now_ns
 
 FADE_S = 0.005
 MAX_FRAMES = 4096
 """The most frames that one call renders."""
 
+_SUMS_PER_THREAD = 4
 _FRESH = 4  # Set in the mailbox, beside the slot's number, until the callback takes it.
 
-_EARS = layout(
-    "mailbox line taps partitions "
-    "slots slot_bytes "  # (4, groups, partitions, 4, 2 ears, row)
-    "playing leaving filling "  # slot numbers
-    "padded "  # (row): the steering thread's partition before its FFT
-    "asked_ns latency "  # (4): when each slot's pose arrived; a histogram of the wait
-    "curve fade_frames faded "
-    "sums "  # (2 threads, playing and leaving, 2 ears, row)
-    "signal "  # (row): a sum after its FFT
-    "output"  # (2, MAX_FRAMES)
-)
-ears_at = record_at(_EARS)
+
+class EarsState(Record):
+    mailbox: Atomic  # It and the next three hold the slots' numbers.
+    playing: int = 0
+    leaving: int
+    filling: int
+    line: Address
+    taps: int
+    partitions: int
+    slots: Address  # (4, groups, partitions, 4, 2 ears, row)
+    slot_bytes: int
+    padded: Address  # (row): the steering thread's partition before its FFT
+    asked_ns: Address  # (4): when each slot's pose arrived
+    latency: Address  # A histogram of the wait from then to the fade.
+    curve: Address
+    fade_frames: int
+    faded: int
+    sums: Address  # (2 threads, playing and leaving, 2 ears, row)
+    signal: Address  # (row): a sum after its FFT
+    output: Address  # (2, MAX_FRAMES)
+
+
+ears_at = record_at(EarsState)
 
 
 def fade_curve(frames: int) -> np.ndarray:
@@ -65,92 +82,91 @@ class Ears:
         self.output = line.arena.take(2, MAX_FRAMES)
         slots = line.arena.take(4, line.groups * partitions * PAIRS_PER_GROUP * 2 * line.row_floats)
         self.slot_bytes = slots[0].nbytes
-        self.state = State(
-            _EARS,
-            line=line.state,
+        self.state = EarsState(
+            line=keep(line.state),
             taps=taps,
             partitions=partitions,
-            slots=slots,
+            slots=keep(slots),
             slot_bytes=self.slot_bytes,
             filling=0,
-            mailbox=1,
+            mailbox=Atomic(value=1),
             leaving=2,
-            padded=line.arena.take(line.row_floats),
-            asked_ns=aligned(4, np.int64),
-            latency=(latency or Histogram()).counts,
-            curve=fade_curve(self.fade_frames),
+            padded=keep(line.arena.take(line.row_floats)),
+            asked_ns=keep(aligned(4, np.int64)),
+            latency=keep((latency or Histogram()).counts),
+            curve=keep(fade_curve(self.fade_frames)),
             fade_frames=self.fade_frames,
             faded=self.fade_frames,
-            sums=line.arena.take(8, line.row_floats),
-            signal=line.arena.take(line.row_floats),
-            output=self.output,
+            sums=keep(line.arena.take(2 * _SUMS_PER_THREAD, line.row_floats)),
+            signal=keep(line.arena.take(line.row_floats)),
+            output=keep(self.output),
         )
         self.post(filters)
-        self.state["playing"], self.state["mailbox"] = 0, 3
+        self.state.mailbox.store(3)  # Slot 0 plays from the start, with no fade.
 
     def post(self, filters: np.ndarray, asked_ns: int = 0) -> None:
         """Fade to ``filters`` as soon as no fade is under way. For one steering thread only."""
         if filters.shape != self._shape:
             raise ValueError(f"expected filters of shape {self._shape}, found {filters.shape}")
         filters = np.ascontiguousarray(filters, np.float32)
-        _post(self.state.address, filters.ctypes.data, asked_ns)
+        _post.call(self.state.address, filters.ctypes.data, asked_ns)
 
     @property
     def fade_frames_left(self) -> int:
-        return int(self.fade_frames - self.state["faded"])
+        return self.fade_frames - self.state.faded
 
 
-@entry("void(int64, int64, int64)")
+@entry
 def _post(address: Address, filters: Address, asked_ns: int) -> None:
     post_filters(ears_at(address), filters, asked_ns)
 
 
 @kernel
-def post_filters(ears: Record, filters: Address, asked_ns: int) -> None:
+def post_filters(ears: EarsState, filters: Address, asked_ns: int) -> None:
     """Transform each partition of g = h₁ - i h₂ into the spare slot, and mail the slot."""
     mode = flush_denormals()
     line = line_at(ears.line)
-    padded, scale = floats(ears.padded), np.float32(1 / line.size)
+    padded, scale = floats(ears.padded), single(1 / line.size)
     slot = ears.slots + ears.filling * ears.slot_bytes
     for pair in range((line.channels + 1) >> 1):
         group, member = pair // PAIRS_PER_GROUP, pair % PAIRS_PER_GROUP
         has_odd = 2 * pair + 1 < line.channels
-        odd_scale = -scale if has_odd else np.float32(0)
+        odd_scale = -scale if has_odd else single(0)
         for ear in range(2):
             for partition in range(ears.partitions):
                 row = ((group * ears.partitions + partition) * PAIRS_PER_GROUP + member) * 2 + ear
                 simd.prefetch_all(slot + row * line.row_bytes, line.row_bytes)
                 first = partition * line.block
                 count = min(line.block, ears.taps - first)
-                start = filters + 4 * ((ear * line.channels + 2 * pair) * ears.taps + first)
-                even, odd = floats(start), floats(start + 4 * ears.taps * has_odd)
+                start = (ear * line.channels + 2 * pair) * ears.taps + first
+                even, odd = floats(filters, start), floats(filters, start + ears.taps * has_odd)
                 for n in range(count):
-                    padded[2 * n], padded[2 * n + 1] = scale * even[n], odd_scale * odd[n]
+                    padded[2 * n], padded[2 * n + 1] = even[n] * scale, odd[n] * odd_scale
                 for n in range(2 * count, 2 * line.block):
                     padded[n] = 0
                 transform(line.fft, ears.padded, slot + row * line.row_bytes)
     integers(ears.asked_ns)[ears.filling] = asked_ns
-    ears.filling = exchange(field(ears, "mailbox"), ears.filling | _FRESH) & ~_FRESH
+    ears.filling = exchange(ears.mailbox, ears.filling | _FRESH) & ~_FRESH
     restore_float_mode(mode)
 
 
 @kernel
-def begin(ears: Record, line: Record, threads: int) -> None:
+def begin(ears: EarsState, line: DelayLineState, threads: int) -> None:
     """Start a fade if filters are waiting and none is under way, and clear the sums."""
-    if ears.faded == ears.fade_frames and load_acquire(field(ears, "mailbox")) & _FRESH:
-        fresh = exchange(field(ears, "mailbox"), ears.leaving) & ~_FRESH
+    if ears.faded == ears.fade_frames and load_acquire(ears.mailbox) & _FRESH:
+        fresh = exchange(ears.mailbox, ears.leaving) & ~_FRESH
         ears.leaving, ears.playing, ears.faded = ears.playing, fresh, 0
         if integers(ears.asked_ns)[fresh]:
             count_duration(ears.latency, now_ns() - integers(ears.asked_ns)[fresh])
     rows = 4 if ears.faded < ears.fade_frames else 2
     for thread in range(threads):
-        sums = floats(ears.sums + 4 * thread * line.row_bytes)
+        sums = floats(ears.sums + _SUMS_PER_THREAD * thread * line.row_bytes)
         for n in range(rows * line.row_bytes >> 2):
             sums[n] = 0
 
 
 @kernel
-def add_group(ears: Record, line: Record, group: int, thread: int) -> None:
+def add_group(ears: EarsState, line: DelayLineState, group: int, thread: int) -> None:
     """Add a group's share to the ears' spectra: Y[k] += Σ_partitions Σ_pairs G[k] Z[k]."""
     row_bytes = line.row_bytes
     for partition in range(ears.partitions):
@@ -158,7 +174,7 @@ def add_group(ears: Record, line: Record, group: int, thread: int) -> None:
         offset = (group * ears.partitions + partition) * PAIRS_PER_GROUP * 2 * row_bytes
         for side in range(2 if ears.faded < ears.fade_frames else 1):
             slot = ears.slots + (ears.leaving if side else ears.playing) * ears.slot_bytes
-            sums = ears.sums + (4 * thread + 2 * side) * row_bytes
+            sums = ears.sums + (_SUMS_PER_THREAD * thread + 2 * side) * row_bytes
             multiply_add(inputs, slot + offset, sums, row_bytes, line.size, line.far)
 
 
@@ -194,20 +210,20 @@ def multiply_add(
 
 
 @kernel
-def finish(ears: Record, line: Record, threads: int, first: int, count: int) -> None:
+def finish(ears: EarsState, line: DelayLineState, threads: int, first: int, count: int) -> None:
     """Write ``output[:, first : first + count]``: the newest frames of the sums, crossfaded."""
     fading = min(count, ears.fade_frames - ears.faded)
     # A forward FFT is the inverse one read backwards; only its real part is wanted.
-    signal = floats(ears.signal + 8 * (line.size - line.block - line.filled))
-    curve = floats(ears.curve + 4 * ears.faded)
+    signal = floats(ears.signal, 2 * (line.size - line.block - line.filled))
+    curve = floats(ears.curve, ears.faded)
     for row in range(4 if fading else 2):
         sums = ears.sums + row * line.row_bytes
         if threads == 2:
-            own, other = floats(sums), floats(sums + 4 * line.row_bytes)
+            own, other = floats(sums), floats(sums + _SUMS_PER_THREAD * line.row_bytes)
             for n in range(2 * line.size):
                 own[n] += other[n]
         transform(line.fft, sums, ears.signal)
-        output = floats(ears.output + 4 * ((row & 1) * MAX_FRAMES + first))
+        output = floats(ears.output, (row & 1) * MAX_FRAMES + first)
         if row < 2:
             for n in range(count):
                 output[n] = signal[-2 * n]

@@ -2,22 +2,36 @@
 
 import ctypes
 import functools
-import importlib.machinery
-import importlib.util
 import logging
 import threading
 
 import numpy as np
 
-from renderer.engine.compiler import entry, kernel
-from renderer.engine.memory import State, aligned, layout
-from renderer.engine.pointers import Address, floats, integers, record_at
-from renderer.engine.system import c_address, call
+from renderer.native.calls import c_address, call
+from renderer.native.compiler import entry, kernel
+from renderer.native.kinds import Address
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
+    floats,
+    integers,
+    record_at,
+)
+from renderer.native.records import Record, keep
+from renderer.system.libraries import load_fftw
 
-_FFT = layout("execute plan")
-_fft_at = record_at(_FFT)
-_RADIX_2 = layout("size twiddles reversal")
-_radix_2_at = record_at(_RADIX_2)
+
+class FftState(Record):
+    execute: Address  # A C function of (plan, source, target).
+    plan: Address
+
+
+class _Radix2(Record):
+    size: int
+    twiddles: Address
+    reversal: Address
+
+
+_fft_at, _radix_2_at = record_at(FftState), record_at(_Radix2)
 
 _FORWARD = -1
 # An estimated plan gives the same bits on every run. A buffered one would allocate as it runs.
@@ -33,9 +47,9 @@ def transform(fft: Address, source: Address, target: Address) -> None:
 
 
 @functools.cache
-def plan_fft(size: int) -> State:
+def plan_fft(size: int) -> FftState:
     """A plan for a power of two. It lives as long as the process, and any thread may run it."""
-    fftw = _load_fftw()
+    fftw = _fftw()
     if fftw is None:
         return plan_radix_2(size)
     source, target = aligned(2 * size), aligned(2 * size)
@@ -44,17 +58,13 @@ def plan_fft(size: int) -> State:
             size, source.ctypes.data, target.ctypes.data, _FORWARD, _ESTIMATE | _NO_BUFFERING
         )
     execute = c_address(fftw.fftwf_execute_dft)
-    return State(_FFT, execute=execute, plan=plan) if plan else plan_radix_2(size)
+    return FftState(execute=execute, plan=plan) if plan else plan_radix_2(size)
 
 
 @functools.cache
-def _load_fftw() -> ctypes.CDLL | None:
-    # Found without importing pyFFTW, which would bring SciPy's FFTs along.
-    package = importlib.util.find_spec("pyfftw")
-    folders = package and package.submodule_search_locations
-    module = folders and importlib.machinery.PathFinder.find_spec("pyfftw", folders)
+def _fftw() -> ctypes.CDLL | None:
     try:
-        fftw = ctypes.CDLL(module.origin if module else "libfftw3f.so.3")
+        fftw = load_fftw()
         pointer, integer = ctypes.c_void_p, ctypes.c_int
         fftw.fftwf_plan_dft_1d.argtypes = [integer, pointer, pointer, integer, ctypes.c_uint]
         fftw.fftwf_plan_dft_1d.restype = pointer
@@ -65,18 +75,17 @@ def _load_fftw() -> ctypes.CDLL | None:
     return fftw
 
 
-def plan_radix_2(size: int) -> State:
+def plan_radix_2(size: int) -> FftState:
     bits = size.bit_length() - 1
-    plan = State(
-        _RADIX_2,
+    plan = _Radix2(
         size=size,
-        twiddles=np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(np.complex64),
-        reversal=np.array([int(f"{n:0{bits}b}"[::-1], 2) for n in range(size)], np.int64),
+        twiddles=keep(np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(np.complex64)),
+        reversal=keep(np.array([int(f"{n:0{bits}b}"[::-1], 2) for n in range(size)], np.int64)),
     )
-    return State(_FFT, execute=_radix_2.address, plan=plan)
+    return FftState(execute=_radix_2.address, plan=keep(plan))
 
 
-@entry("void(int64, int64, int64)")
+@entry
 def _radix_2(address: Address, source: Address, target: Address) -> None:
     plan = _radix_2_at(address)
     twiddles, reversal = floats(plan.twiddles), integers(plan.reversal)

@@ -4,9 +4,13 @@ import math
 
 import numpy as np
 
-from renderer.engine.compiler import kernel
-from renderer.engine.memory import aligned
-from renderer.engine.pointers import Address, integers
+from renderer.native.compiler import kernel
+from renderer.native.kinds import Address
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
+    integers,
+)
+from renderer.status.report import Durations
 
 _BINS_PER_OCTAVE = 64
 _BINS = 34 * _BINS_PER_OCTAVE  # Up to 17 s.
@@ -18,13 +22,13 @@ class Histogram:
     def __init__(self) -> None:
         self.counts = aligned(_BINS + 1, np.int64)
 
-    def summary_s(self) -> dict[str, float]:
+    def summary_s(self) -> Durations:
         """The median, two percentiles (as their bins' upper edges) and the worst."""
         running, worst_ns = np.cumsum(self.counts[:_BINS]), int(self.counts[_BINS])
-        shares = {"median": 0.5, "p99": 0.99, "p999": 0.999}
-        places = running.searchsorted([share * running[-1] for share in shares.values()])
+        places = running.searchsorted([share * running[-1] for share in (0.5, 0.99, 0.999)])
         edges_ns = np.minimum(2 ** ((places + 1) / _BINS_PER_OCTAVE), worst_ns)
-        return dict(zip(shares, (edges_ns / 1e9).tolist(), strict=True), worst=worst_ns / 1e9)
+        median, p99, p999 = (edges_ns / 1e9).tolist()
+        return Durations(median, p99, p999, worst_ns / 1e9)
 
 
 @kernel

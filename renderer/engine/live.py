@@ -10,38 +10,54 @@ from collections.abc import Sequence
 import numpy as np
 
 from renderer.engine.bridge import Bridge, bridge_at, resample
-from renderer.engine.compiler import entry, kernel
 from renderer.engine.ears import MAX_FRAMES, fade_curve
 from renderer.engine.histogram import Histogram, count_duration
-from renderer.engine.memory import State, aligned, layout
 from renderer.engine.outlet import Outlet, outlet_at, protect, silence
-from renderer.engine.pointers import (
-    Address,
-    Record,
-    field,
-    floats,
-    integers,
-    load_acquire,
-    record_at,
-    store_release,
-)
 from renderer.engine.ring import Ring, read_frames, ring_at, write_columns
 from renderer.engine.stage import Stage, render_stage, stage_at
-from renderer.engine.system import flush_denormals, now_ns, restore_float_mode
+from renderer.native.atomics import Atomic, load_acquire, store_release
+from renderer.native.compiler import entry, kernel
+from renderer.native.denormals import flush_denormals, restore_float_mode
+from renderer.native.kinds import Address
+from renderer.native.memory import aligned
+from renderer.native.pointers import (
+    floats,
+    integers,
+    record_at,
+)
+from renderer.native.records import Record, keep, keep_each
+from renderer.system.clock import now_ns
 
 _SWAP_S = 0.05
 
-_LIVE = layout(
-    "process "  # The address of `_process`, which the back ends' callbacks call.
-    "stage incoming "  # atomic: the stage to fade to, until it has taken over
-    "swapped curve swap_frames "  # frames that the incoming stage has run
-    "outlets listeners "
-    "feed feed_bridge feed_frames feed_columns "  # input that does not come from the host
-    "ear_ring microphone_ring "
-    "restarted "  # atomic: fade in again
-    "frames blocks block late xruns busy_ns durations"
-)
-live_at = record_at(_LIVE)
+
+class LiveState(Record):
+    process: Address  # `_process`, which the back ends' callbacks call.
+    stage: Address  # `Live` keeps the stages alive, since the callback exchanges them.
+    incoming: Atomic = Atomic()  # The stage to fade to, until it has taken over.
+    swapped: int = 0  # The frames for which that one has run.
+    curve: Address
+    swap_frames: int
+    outlets: Address
+    listeners: int
+    feed: Address = 0  # A ring or a bridge, for input that does not come from the host.
+    feed_bridge: Address = 0
+    feed_frames: Address = 0
+    feed_columns: Address = 0
+    ear_ring: Address
+    microphone_ring: Address
+    restarted: Atomic = Atomic()  # Fade in again.
+
+    frames: int = 0
+    blocks: int = 0
+    block: int = 0
+    late: int = 0
+    xruns: int = 0
+    busy_ns: int = 0
+    durations: Address
+
+
+live_at = record_at(LiveState)
 
 
 class Live:
@@ -61,40 +77,39 @@ class Live:
         self.durations = Histogram()
         self._incoming: Stage | None = None
         curve = fade_curve(round(_SWAP_S * self.rate_hz))
-        self.state = State(
-            _LIVE,
+        self.state = LiveState(
             process=_process.address,
             stage=stage.state.address,
-            curve=curve,
+            curve=keep(curve),
             swap_frames=len(curve),
-            outlets=[outlet.state for outlet in outlets],
+            outlets=keep_each([outlet.state for outlet in outlets]),
             listeners=len(outlets),
-            ear_ring=ear_ring.state,
-            microphone_ring=microphone_ring and microphone_ring.state,
-            durations=self.durations.counts,
+            ear_ring=keep(ear_ring.state),
+            microphone_ring=keep(microphone_ring.state if microphone_ring else None),
+            durations=keep(self.durations.counts),
         )
         if isinstance(feed, Bridge):
-            self.state["feed_bridge"], self.state["feed_frames"] = feed.state, feed.state["output"]
+            self.state.feed_bridge, self.state.feed_frames = keep(feed.state), feed.state.output
         elif feed:
-            self.state["feed"] = feed.state
-            self.state["feed_frames"] = aligned((MAX_FRAMES, self.channels))
-        self.state["feed_columns"] = self.state["feed_frames"] + 4 * np.arange(self.channels)
+            self.state.feed = keep(feed.state)
+            self.state.feed_frames = keep(aligned((MAX_FRAMES, self.channels)))
+        self.state.feed_columns = keep(self.state.feed_frames + 4 * np.arange(self.channels))
 
     def swap(self, stage: Stage) -> None:
         """Run ``stage`` unheard until its delay line is full, then crossfade to it."""
         assert self._incoming is None
         self._incoming = stage
-        self.state.release("incoming", stage.state.address)
+        self.state.incoming.store(stage.state.address)
 
     def swapping(self) -> bool:
         """Is a swap under way? Once it is over, this lets go of the old stage."""
-        if self._incoming and not self.state.acquire("incoming"):
+        if self._incoming and not self.state.incoming.load():
             self.stage.convolver.close()
             self.stage, self._incoming = self._incoming, None
         return self._incoming is not None
 
     def fade_in_again(self) -> None:
-        self.state.release("restarted", 1)
+        self.state.restarted.store(1)
 
     def process(self, frames: np.ndarray) -> np.ndarray:
         """One callback without a host: (n, Q) in, (n, 2 · listeners) out."""
@@ -102,7 +117,7 @@ class Live:
         output = np.empty((len(frames), 2 * len(self.outlets)), np.float32)
         sources, sinks = (a.ctypes.data + 4 * np.arange(a.shape[1]) for a in (frames, output))
         columns = sources.ctypes.data, len(sources), sinks.ctypes.data, len(sinks)
-        _process(self.state.address, *columns, len(frames))
+        _process.call(self.state.address, *columns, len(frames))
         return output
 
     def close(self) -> None:
@@ -110,7 +125,7 @@ class Live:
             stage.convolver.close()
 
 
-@entry("int64(int64, int64, int64, int64, int64, int64)")
+@entry
 def _process(
     address: Address, sources: Address, stride: int, sinks: Address, sink_stride: int, frames: int
 ) -> int:
@@ -119,8 +134,8 @@ def _process(
     ``sources`` and ``sinks`` hold one address for each channel; ``sinks`` may be 0.
     """
     started_ns, mode, live = now_ns(), flush_denormals(), live_at(address)
-    if load_acquire(field(live, "restarted")):
-        store_release(field(live, "restarted"), 0)
+    if load_acquire(live.restarted):
+        store_release(live.restarted, 0)
         for listener in range(live.listeners):
             silence(outlet_at(integers(live.outlets)[listener]))
     for done in range(0, frames, MAX_FRAMES):
@@ -131,12 +146,12 @@ def _process(
             write_columns(ring_at(live.microphone_ring), sources, stride, first, count, started_ns)
         outputs = _render(live, sources, stride, first, count)
         for listener in range(live.listeners):
-            pair = integers(outputs + 16 * listener)
+            pair = integers(outputs, 2 * listener)
             protect(outlet_at(integers(live.outlets)[listener]), pair[0], pair[1], count)
         write_columns(ring_at(live.ear_ring), outputs, 1, 0, count, started_ns)
         for column in range(2 * live.listeners if sinks else 0):
             ear = floats(integers(outputs)[column])
-            sink = floats(integers(sinks)[column] + 4 * done * sink_stride)
+            sink = floats(integers(sinks)[column], done * sink_stride)
             for n in range(count):
                 sink[n * sink_stride] = ear[n]
     live.frames += frames
@@ -150,7 +165,7 @@ def _process(
 
 
 @kernel
-def _pull(live: Record, count: int, started_ns: int) -> int:
+def _pull(live: LiveState, count: int, started_ns: int) -> int:
     """Fill ``feed_frames``, and return the number of its channels."""
     if live.feed_bridge:
         bridge = bridge_at(live.feed_bridge)
@@ -162,9 +177,9 @@ def _pull(live: Record, count: int, started_ns: int) -> int:
 
 
 @kernel
-def _render(live: Record, sources: Address, stride: int, first: int, count: int) -> Address:
+def _render(live: LiveState, sources: Address, stride: int, first: int, count: int) -> Address:
     """Run the stage or, during a reload, both. Returns the addresses of the ear signals."""
-    stage, incoming = stage_at(live.stage), load_acquire(field(live, "incoming"))
+    stage, incoming = stage_at(live.stage), load_acquire(live.incoming)
     render_stage(stage, sources, stride, first, count)
     if not incoming:
         return stage.outputs
@@ -179,5 +194,5 @@ def _render(live: Record, sources: Address, stride: int, first: int, count: int)
     live.swapped += count
     if faded + count >= live.swap_frames:
         live.stage, live.swapped = incoming, 0
-        store_release(field(live, "incoming"), 0)
+        store_release(live.incoming, 0)
     return successor.outputs

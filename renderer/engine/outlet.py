@@ -7,9 +7,13 @@ before the delayed peak arrives. Both ears share it. Below the ceiling it is exa
 
 import numpy as np
 
-from renderer.engine.compiler import kernel
-from renderer.engine.memory import State, aligned, layout
-from renderer.engine.pointers import Address, Record, doubles, floats, record_at
+from renderer.native.compiler import kernel
+from renderer.native.kinds import Address
+from renderer.native.pointers import (
+    floats,
+    record_at,
+)
+from renderer.native.records import Record, keep, packed
 
 RAMP_S = 0.05
 _LOOKAHEAD_S = 2 / 3000
@@ -19,14 +23,44 @@ _RELEASE_DB_S = 60.0
 _NEAR = 1.02
 _METER_PERIOD_S = 0.1
 
-_OUTLET = layout(
-    "ramp_frames ramp_left "
-    "span place history "  # L + 1, or 0 without a limiter; (span, 3): left, right, envelope
-    "hold_frames hold_left calm_frames limited_frames meter_frames metered_frames",
-    "wanted heading gain step ceiling release envelope envelope_sum "
-    "tally_left tally_right tally_gain peak_left peak_right least_gain",
-)
-outlet_at = record_at(_OUTLET)
+
+class OutletState(Record):
+    wanted: float = 0  # The gain that Python asks for,
+    heading: float = 0  # the one that the ramp leads to,
+    gain: float = 0  # and the one of this moment.
+    step: float = 0
+    ramp_frames: int
+    ramp_left: int = 0
+
+    span: int  # L + 1, or 0 without a limiter.
+    history: Address  # (span) of `_Moment`
+    place: int = 0
+    ceiling: float = 0
+    release: float
+    envelope: float = 1
+    envelope_sum: float
+    hold_frames: int
+    hold_left: int = 0
+    calm_frames: int = 0
+
+    limited_frames: int = 0
+    meter_frames: int
+    metered_frames: int = 0
+    tally_left: float = 0  # Over the period under way,
+    tally_right: float = 0
+    tally_gain: float = 1
+    peak_left: float = 0  # and over the last whole one.
+    peak_right: float = 0
+    least_gain: float = 1
+
+
+class _Moment(Record):
+    left: float = 0
+    right: float = 0
+    envelope: float = 1
+
+
+outlet_at, _moment_at = record_at(OutletState), record_at(_Moment)
 
 
 class Outlet:
@@ -35,41 +69,36 @@ class Outlet:
     def __init__(self, rate_hz: int, ceiling_db: float | None) -> None:
         self.delay_frames = 0 if ceiling_db is None else round(_LOOKAHEAD_S * rate_hz)
         span = self.delay_frames and self.delay_frames + 1
-        history = aligned((span + 1, 3), np.float64)
-        history[:, 2] = 1
-        self.state = State(
-            _OUTLET,
+        self.state = OutletState(
             ramp_frames=round(RAMP_S * rate_hz),
             span=span,
-            history=history,
+            history=keep(packed([_Moment()] * span)),
             hold_frames=round(_HOLD_S * rate_hz),
             meter_frames=round(_METER_PERIOD_S * rate_hz),
             release=10 ** (_RELEASE_DB_S / 20 / rate_hz),
-            envelope=1,
             envelope_sum=span,
-            tally_gain=1,
-            least_gain=1,
         )
         self.set_ceiling(ceiling_db or 0)
 
     def set_gain(self, gain: float) -> None:
-        self.state["wanted"] = gain
+        self.state.wanted = gain
 
     def set_ceiling(self, ceiling_db: float) -> None:
-        self.state["ceiling"] = np.nextafter(np.float32(10 ** (ceiling_db / 20)), np.float32(0))
+        self.state.ceiling = float(np.nextafter(np.float32(10 ** (ceiling_db / 20)), np.float32(0)))
 
 
 @kernel
-def silence(outlet: Record) -> None:
+def silence(outlet: OutletState) -> None:
     """Start again from silence, so that sound which returns fades in."""
     outlet.gain = outlet.heading = 0.0
     outlet.ramp_left = 0
     for place in range(outlet.span):
-        doubles(outlet.history)[3 * place] = doubles(outlet.history)[3 * place + 1] = 0.0
+        moment = _moment_at(outlet.history, place)
+        moment.left = moment.right = 0.0
 
 
 @kernel
-def protect(outlet: Record, left_ear: Address, right_ear: Address, count: int) -> None:
+def protect(outlet: OutletState, left_ear: Address, right_ear: Address, count: int) -> None:
     """Treat ``count`` frames in place."""
     lefts, rights, wanted = floats(left_ear), floats(right_ear), outlet.wanted
     if wanted != outlet.heading:
@@ -97,14 +126,14 @@ def protect(outlet: Record, left_ear: Address, right_ear: Address, count: int) -
 
 
 @kernel
-def _limit(outlet: Record, left: float, right: float) -> tuple[float, float]:
+def _limit(outlet: OutletState, left: float, right: float) -> tuple[float, float]:
     peak, ceiling = max(abs(left), abs(right)), outlet.ceiling
-    newest = doubles(outlet.history + 24 * outlet.place)
+    newest = _moment_at(outlet.history, outlet.place)
     outlet.place = outlet.place + 1 if outlet.place + 1 < outlet.span else 0
-    oldest = doubles(outlet.history + 24 * outlet.place)
-    newest[0], newest[1] = left, right
+    oldest = _moment_at(outlet.history, outlet.place)
+    newest.left, newest.right = left, right
     if peak <= ceiling and outlet.calm_frames >= outlet.span:
-        return oldest[0], oldest[1]
+        return oldest.left, oldest.right
 
     if outlet.hold_left:
         outlet.hold_left -= 1
@@ -114,12 +143,12 @@ def _limit(outlet: Record, left: float, right: float) -> tuple[float, float]:
         outlet.envelope = min(outlet.envelope, ceiling / peak)
         outlet.hold_left = outlet.hold_frames
     outlet.calm_frames = outlet.calm_frames + 1 if outlet.envelope == 1 else 0
-    outlet.envelope_sum += outlet.envelope - newest[2]
-    newest[2] = outlet.envelope
+    outlet.envelope_sum += outlet.envelope - newest.envelope
+    newest.envelope = outlet.envelope
     if outlet.calm_frames >= outlet.span:
         outlet.envelope_sum = outlet.span  # Drop the rounding that has gathered.
     gain = outlet.envelope_sum / outlet.span
     outlet.limited_frames += gain < 1
     outlet.tally_gain = min(outlet.tally_gain, gain)
-    left, right = oldest[0] * gain, oldest[1] * gain
+    left, right = oldest.left * gain, oldest.right * gain
     return max(-ceiling, min(left, ceiling)), max(-ceiling, min(right, ceiling))

@@ -1,7 +1,8 @@
 """Poses in compiled code: w, x, y, z."""
 
-from renderer.engine.compiler import kernel
-from renderer.engine.pointers import Address, doubles
+from renderer.native.compiler import kernel
+from renderer.native.kinds import Address
+from renderer.native.pointers import doubles
 
 Quaternion = tuple[float, float, float, float]
 
@@ -18,12 +19,13 @@ def then(a: Quaternion, b: Quaternion) -> Quaternion:
 
 
 @kernel
-def get_quaternion(address: Address) -> Quaternion:
-    q = doubles(address)
+def get_quaternion(address: Address, index: int) -> Quaternion:
+    """From rows of four doubles."""
+    q = doubles(address, 4 * index)
     return q[0], q[1], q[2], q[3]
 
 
 @kernel
-def put_quaternion(address: Address, q: Quaternion) -> None:
+def put_quaternion(address: Address, index: int, q: Quaternion) -> None:
     for part in range(4):
-        doubles(address)[part] = q[part]
+        doubles(address, 4 * index)[part] = q[part]

@@ -5,14 +5,17 @@ It answers with a line of JSON, and then the samples flow, as interleaved float3
 """
 
 import json
-import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any
+from contextlib import contextmanager
 
 import av
+import msgspec
 import numpy as np
+
+from renderer.streaming.jobs import Description, ReceiveJob, SendJob
+from renderer.system.scheduling import lower_priority
 
 _TIMEOUT_S = 5
 _CHUNK_FRAMES = 960
@@ -27,79 +30,86 @@ _MUXING = {
 }
 
 
-def encode(job: dict[str, Any], chunks: Iterable[np.ndarray]) -> None:
+def encode(job: SendJob, chunks: Iterable[np.ndarray]) -> None:
     """Send ``chunks`` of (n, channels). The first is asked for once the server has accepted."""
     options = {"flush_packets": "1", "rw_timeout": f"{_TIMEOUT_S}000000"}
-    options |= _MUXING[job["container"]]
-    is_array, codec = job["tags"] is not None, job["codec"]
-    layout = f"{job['channels']} channels" if is_array else "stereo"
-    with av.open(job["url"], "w", format=job["container"], container_options=options) as output:
-        stream: Any = output.add_stream(
+    options |= _MUXING[job.container]
+    is_array, codec = job.tags is not None, job.codec
+    layout = f"{job.channels} channels" if is_array else "stereo"
+    with av.open(job.url, "w", format=job.container, container_options=options) as output:
+        stream = output.add_stream(
             _ENCODERS[codec],
-            rate=job["rate_hz"] if codec == "wavpack" else 48_000,
+            rate=job.rate_hz if codec == "wavpack" else 48_000,
             layout=layout,
             # Left alone, WavPack would take 8-bit samples and Opus 16-bit ones.
             format="flt" if codec == "opus" else "fltp",
-            bit_rate=job["bit_rate"],
+            bit_rate=job.bit_rate,
             options={"mapping_family": "255"} if is_array and codec == "opus" else {},
         )
-        (stream if job["container"] == "ogg" else output).metadata.update(job["tags"] or {})
+        assert isinstance(stream, av.AudioStream)
+        (stream if job.container == "ogg" else output).metadata.update(job.tags or {})
         output.start_encoding()
         position = 0
         for chunk in chunks:
             frame = av.AudioFrame.from_ndarray(chunk.reshape(1, -1), "flt", layout)
-            frame.sample_rate, frame.pts = job["rate_hz"], position
+            frame.sample_rate, frame.pts = job.rate_hz, position
             position += len(chunk)
             output.mux(stream.encode(frame))
         output.mux(stream.encode(None))
 
 
-def decode(url: str, rate_hz: int, protocols: str = _NETWORK) -> Iterator[Any]:
-    """First a description of the stream, then its (n, channels) at ``rate_hz``."""
+@contextmanager
+def decoding(
+    url: str, rate_hz: int, protocols: str = _NETWORK
+) -> Iterator[tuple[Description, Iterator[np.ndarray]]]:
+    """What the stream is, and its chunks of (n, channels) at ``rate_hz``."""
     options = {"protocol_whitelist": protocols, "analyzeduration": "100000"}
     options["format_whitelist"] = "ogg,matroska,wav,w64,flac,caf,wv"  # No playlists.
     with av.open(url, options=options, timeout=_TIMEOUT_S, metadata_errors="replace") as source:
         stream = source.streams.audio[0]
         tags = {key.upper(): text for key, text in (source.metadata | stream.metadata).items()}
         channels = stream.codec_context.layout.nb_channels
-        yield {"channels": channels, "tags": tags, "live": source.duration is None}
         converter = av.AudioResampler("flt", rate=rate_hz)
-        for frame in source.decode(stream):
-            for converted in converter.resample(frame):
-                yield converted.to_ndarray().reshape(-1, channels)
+        chunks = (
+            converted.to_ndarray().reshape(-1, channels)
+            for frame in source.decode(stream)
+            for converted in converter.resample(frame)
+        )
+        yield Description(channels=channels, tags=tags, live=source.duration is None), chunks
 
 
-def _answer(**fields: Any) -> None:
-    print(json.dumps(fields), flush=True)
+def _answer(description: Description) -> None:
+    print(json.dumps(msgspec.to_builtins(description)), flush=True)
 
 
 def _chunks_from_the_daemon(channels: int) -> Iterator[np.ndarray]:
-    _answer()
+    _answer(Description(channels=channels, tags={}, live=True))
     while data := sys.stdin.buffer.read(4 * channels * _CHUNK_FRAMES):
         whole = len(data) // (4 * channels)
         yield np.frombuffer(data, np.float32, whole * channels).reshape(whole, channels)
 
 
-def _play_to_the_daemon(description: dict[str, Any], chunks: Iterable[Any], rate_hz: int) -> None:
-    _answer(**description)
-    due_s = time.monotonic()
-    for chunk in chunks:
-        sys.stdout.buffer.write(chunk.tobytes())
-        sys.stdout.buffer.flush()
-        if not description["live"]:  # A file on a web server comes faster than it plays.
-            due_s += len(chunk) / rate_hz
-            time.sleep(max(0.0, due_s - time.monotonic()))
+def _play_to_the_daemon(job: ReceiveJob) -> None:
+    with decoding(job.url, job.rate_hz) as (description, chunks):
+        _answer(description)
+        due_s = time.monotonic()
+        for chunk in chunks:
+            sys.stdout.buffer.write(chunk.tobytes())
+            sys.stdout.buffer.flush()
+            if not description.live:  # A file on a web server comes faster than it plays.
+                due_s += len(chunk) / job.rate_hz
+                time.sleep(max(0.0, due_s - time.monotonic()))
 
 
 def _main() -> None:
-    job = json.loads(sys.stdin.buffer.readline())
-    os.nice(5)
+    line = json.loads(sys.stdin.buffer.readline())
+    job: SendJob | ReceiveJob = msgspec.convert(line, SendJob | ReceiveJob)
+    lower_priority()
     try:
-        if "codec" in job:
-            encode(job, _chunks_from_the_daemon(job["channels"]))
+        if isinstance(job, SendJob):
+            encode(job, _chunks_from_the_daemon(job.channels))
         else:
-            chunks = decode(job["url"], job["rate_hz"])
-            _play_to_the_daemon(next(chunks), chunks, job["rate_hz"])
+            _play_to_the_daemon(job)
     except av.error.ExitError:
         sys.exit("the server does not answer")
     except av.error.ProtocolNotFoundError:

@@ -3,14 +3,18 @@
 import json
 import logging
 import os
-import select
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+
+import msgspec
+
+from renderer.status.report import LinkState
+from renderer.streaming.jobs import Description, ReceiveJob, SendJob
+from renderer.system.pipes import is_ready, start_child
 
 _log = logging.getLogger(__name__)
 _CONNECT_WITHIN_S = 12.0
@@ -26,7 +30,8 @@ class Broken(Exception):
 class Link:
     def __init__(self, url_shown: str) -> None:
         self.url_shown = url_shown
-        self.state, self.error, self.connections = "connecting", "", 0
+        self.state: LinkState = "connecting"
+        self.error, self.connections = "", 0
         self.closing, self.tried = threading.Event(), threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -61,12 +66,10 @@ class Link:
         self.tried.set()
 
     @contextmanager
-    def child(self, job: dict[str, Any]) -> Iterator[tuple[int, int, dict[str, Any]]]:
+    def child(self, job: SendJob | ReceiveJob) -> Iterator[tuple[int, int, Description]]:
         """A connected child: (its standard input, its standard output, its answer)."""
-        pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        command = [sys.executable, "-P", "-m", "renderer.streaming.codec"]
-        try:  # In a session of its own, where Ctrl-C does not cut the stream's end off.
-            process = subprocess.Popen(command, bufsize=0, start_new_session=True, **pipes)
+        try:  # Out of Ctrl-C's reach, which would cut the stream's end off.
+            process = start_child([sys.executable, "-P", "-m", "renderer.streaming.codec"])
         except OSError as error:
             raise Broken(f"cannot start the codec: {error.strerror}") from None
         assert process.stdin
@@ -74,8 +77,9 @@ class Link:
         assert process.stderr
         with process:
             try:
-                process.stdin.write(json.dumps(job).encode() + b"\n")
-                yield process.stdin.fileno(), process.stdout.fileno(), self._answer(process.stdout)
+                process.stdin.write(json.dumps(msgspec.to_builtins(job)).encode() + b"\n")
+                output = process.stdout.fileno()
+                yield process.stdin.fileno(), output, self._answer(output)
                 process.stdin.close()
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(1)
@@ -88,16 +92,16 @@ class Link:
             finally:
                 process.kill()
 
-    def _answer(self, pipe: Any) -> dict[str, Any]:
+    def _answer(self, pipe: int) -> Description:
         line = bytearray()
         while not line.endswith(b"\n"):
             if len(line) > _MAX_ANSWER_BYTES:
                 raise Broken("its tags are too long")
-            line += self.read(pipe.fileno(), 1, _CONNECT_WITHIN_S)
-        return dict(json.loads(line))
+            line += self.read(pipe, 1, _CONNECT_WITHIN_S)
+        return msgspec.convert(json.loads(line), Description)
 
     def read(self, descriptor: int, size: int, within_s: float = _STALLED_AFTER_S) -> bytes:
-        self._wait(descriptor, select.POLLIN, within_s)
+        self._wait(descriptor, False, within_s)
         if not (data := os.read(descriptor, size)):
             raise EOFError
         return data
@@ -105,18 +109,14 @@ class Link:
     def write(self, descriptor: int, data: memoryview, most: int, patient: bool = False) -> None:
         """``most`` bytes at a time, which must be few enough not to block."""
         while data:
-            self._wait(descriptor, select.POLLOUT, float("inf") if patient else _STALLED_AFTER_S)
+            self._wait(descriptor, True, float("inf") if patient else _STALLED_AFTER_S)
             data = data[os.write(descriptor, data[:most]) :]
 
-    def _wait(self, descriptor: int, event: int, within_s: float) -> None:
-        poller, deadline_s = select.poll(), time.monotonic() + within_s
-        poller.register(descriptor, event)
-        while not poller.poll(250):
+    def _wait(self, descriptor: int, writing: bool, within_s: float) -> None:
+        deadline_s = time.monotonic() + within_s
+        while not is_ready(descriptor, writing, 0.25):
             if self.closing.is_set() or time.monotonic() > deadline_s:
                 raise Broken("the server does not answer")
-
-    def status(self) -> dict[str, Any]:
-        return {"state": self.state, "error": self.error, "connections": self.connections}
 
     def close(self) -> None:
         self.closing.set()

@@ -1,26 +1,23 @@
 """Checking a stream's settings, and turning them into the job that a child process does."""
 
 import importlib.util
-from typing import Any
 from urllib.parse import quote, urlsplit
 
 from filters.bank import Bank
 from filters.bank.array_tags import array_tags
 from filters.bank.provenance import array_record
 from filters.errors import InputError
-from renderer.config import Input, Stream
-from renderer.credentials import read_secret
-
-Job = dict[str, Any]
-"""What `renderer.streaming.codec` needs. Its URL holds the password."""
+from renderer.config.secrets import read_secret
+from renderer.config.tables import Input, Stream
+from renderer.streaming.jobs import Codec, Container, ReceiveJob, SendJob
 
 MAX_STREAM_CHANNELS = 64
 
 _PASSWORD_VARIABLE, _PLACEHOLDER = "BINAURALD_STREAM_PASSWORD", "{password}"
 _SENDING = ("icecast", "http", "https", "rtmp", "rtmps", "srt", "tcp", "udp")
 _RECEIVING = ("http", "https", "srt", "tcp")
-_CODECS = {"ears": ("opus", "aac"), "array": ("opus", "wavpack")}
-_CONTAINERS = {"opus": "ogg", "aac": "adts", "wavpack": "matroska"}
+_CODECS: dict[str, tuple[Codec, ...]] = {"ears": ("opus", "aac"), "array": ("opus", "wavpack")}
+_CONTAINERS: dict[Codec, Container] = {"opus": "ogg", "aac": "adts", "wavpack": "matroska"}
 _OPUS_KBPS = range(6, 257)  # For each channel.
 _USUAL_KBPS = 96
 
@@ -36,23 +33,23 @@ def shown(url: str) -> str:
     return f"{scheme}://{host}{slash}{path}"
 
 
-def sending_job(stream: Stream, bank: Bank) -> Job:
-    """It is empty for raw PCM."""
+def sending_job(stream: Stream, bank: Bank) -> SendJob | None:
+    """Raw PCM needs none."""
     name = f"stream {shown(stream.url)}"
     channels = bank.channels if stream.source == "array" else 2
     if stream.url == "-":
         if stream.codec not in (None, "pcm"):
             raise InputError(f"{name}: expected the codec pcm, found {stream.codec}")
-        return {}
+        return None
     url, scheme = _full_url(stream.url, stream, _SENDING)
     rtmp, packets = scheme.startswith("rtmp"), scheme in ("srt", "udp")
     if stream.source == "array" and (rtmp or scheme == "udp"):
         raise InputError(f"{name}: expected icecast, http, srt or tcp for an array, found {scheme}")
-    codecs = ("aac",) if rtmp else _CODECS[stream.source]
-    by_suffix = {"aac": "aac", "mka": "wavpack", "mkv": "wavpack"}
+    codecs: tuple[Codec, ...] = ("aac",) if rtmp else _CODECS[stream.source]
+    by_suffix: dict[str, Codec] = {"aac": "aac", "mka": "wavpack", "mkv": "wavpack"}
     suffix = by_suffix.get(urlsplit(url).path.rpartition(".")[2].lower())
     codec = stream.codec or (suffix if suffix in codecs else codecs[0])
-    if codec not in codecs:
+    if codec is None or codec == "pcm" or codec not in codecs:
         raise InputError(f"{name}: expected the codec {' or '.join(codecs)}, found {codec}")
     if channels > MAX_STREAM_CHANNELS:
         raise InputError(
@@ -62,20 +59,21 @@ def sending_job(stream: Stream, bank: Bank) -> Job:
     low, high = _OPUS_KBPS[0] * channels, _OPUS_KBPS[-1] * channels
     if codec != "wavpack" and not low <= kbps <= high:
         raise InputError(f"{name}: expected {low} to {high} kbit/s, found {kbps}")
-    container = "mpegts" if packets and stream.source == "ears" else _CONTAINERS[codec or ""]
-    return {
-        "url": url,
-        "container": "flv" if rtmp else container,
-        "codec": codec,
-        "bit_rate": 1000 * kbps,
-        "channels": channels,
-        "rate_hz": bank.rate_hz,
-        "tags": array_tags(array_record(bank)) if stream.source == "array" else None,
-    }
+    container = "mpegts" if packets and stream.source == "ears" else _CONTAINERS[codec]
+    return SendJob(
+        url=url,
+        container="flv" if rtmp else container,
+        codec=codec,
+        bit_rate=1000 * kbps,
+        channels=channels,
+        rate_hz=bank.rate_hz,
+        tags=array_tags(array_record(bank)) if stream.source == "array" else None,
+    )
 
 
-def receiving_job(settings: Input, rate_hz: int) -> Job:
-    return {"url": _full_url(settings.source or "", settings, _RECEIVING)[0], "rate_hz": rate_hz}
+def receiving_job(settings: Input, rate_hz: int) -> ReceiveJob:
+    url, _ = _full_url(settings.source or "", settings, _RECEIVING)
+    return ReceiveJob(url=url, rate_hz=rate_hz)
 
 
 def _full_url(url: str, settings: Stream | Input, schemes: tuple[str, ...]) -> tuple[str, str]:

@@ -4,18 +4,19 @@ The buffer lies before the convolver, so a turn of the head is heard without the
 """
 
 import logging
-from typing import Any
 
 import numpy as np
 
-from filters.bank.array_tags import array_mismatch, array_tags, deciding_tag
+from filters.bank.array_tags import array_mismatch, deciding_tag
 from filters.errors import InputError
+from renderer.config.tables import Input
 from renderer.engine.bridge import Bridge
 from renderer.engine.ears import MAX_FRAMES
 from renderer.engine.ring import Ring
-from renderer.rig import Rig
+from renderer.status.report import InputStatus
+from renderer.streaming.jobs import Description, ReceiveJob
 from renderer.streaming.link import Broken, Link
-from renderer.streaming.plan import Job, shown
+from renderer.streaming.plan import shown
 
 _PACKET_S = 0.04
 
@@ -25,13 +26,20 @@ class Receiver:
 
     frames = None
 
-    def __init__(self, rig: Rig, job: Job) -> None:
-        settings = rig.config.input
-        self._job, self._tags = job, array_tags(rig.array)
-        buffer_s, packet = settings.buffer_ms / 1000, round(_PACKET_S * rig.rate_hz)
-        frames = round(3.2 * buffer_s * rig.rate_hz) + 4 * (packet + MAX_FRAMES)
-        self._ring = Ring(rig.channels, frames, rig.rate_hz)
-        self.source = Bridge(self._ring, packet, rig.config.audio.block or 256, buffer_s)
+    def __init__(
+        self,
+        settings: Input,
+        job: ReceiveJob,
+        channels: int,
+        tags: dict[str, str],
+        block: int | None,
+    ) -> None:
+        """``channels`` and ``tags`` are those of the bank's array."""
+        self._job, self._tags = job, tags
+        buffer_s, packet = settings.buffer_ms / 1000, round(_PACKET_S * job.rate_hz)
+        frames = round(3.2 * buffer_s * job.rate_hz) + 4 * (packet + MAX_FRAMES)
+        self._ring = Ring(channels, frames, job.rate_hz)
+        self.source = Bridge(self._ring, packet, block or 256, buffer_s)
         self.error: InputError | None = None
         self._link = Link(shown(settings.source or ""))
         self._link.keep(self._receive)
@@ -54,25 +62,28 @@ class Receiver:
                 samples, rest = np.frombuffer(data[:whole], np.float32), data[whole:]
                 self._ring.write(samples.reshape(-1, self._ring.channels))
 
-    def _mismatch(self, description: dict[str, Any]) -> str | None:
-        if problem := array_mismatch(self._tags, description["tags"], "the bank's"):
+    def _mismatch(self, description: Description) -> str | None:
+        if problem := array_mismatch(self._tags, description.tags, "the bank's"):
             return problem
-        if description["channels"] != self._ring.channels:
+        if description.channels != self._ring.channels:
             return (
-                f"expected the bank's {self._ring.channels} channels, "
-                f"found {description['channels']}"
+                f"expected the bank's {self._ring.channels} channels, found {description.channels}"
             )
-        if not deciding_tag(self._tags, description["tags"]) and not self._link.connections:
+        if not deciding_tag(self._tags, description.tags) and not self._link.connections:
             logging.getLogger(__name__).warning(
                 "The stream or the bank does not name its array; only their channels were compared."
             )
         return None
 
-    def status(self) -> dict[str, Any]:
-        return self._link.status() | {
-            "source": self._link.url_shown,
-            "buffer": self.source.status(),
-        }
+    def status(self) -> InputStatus:
+        link = self._link
+        return InputStatus(
+            source=link.url_shown,
+            state=link.state,
+            error=link.error,
+            connections=link.connections,
+            buffer=self.source.status(),
+        )
 
     def close(self) -> None:
         self._link.close()

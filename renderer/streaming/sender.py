@@ -1,45 +1,48 @@
 """Sending a listener's ears, or the array, from the engine's rings. The callback never waits."""
 
 import logging
-import os
-import select
-from typing import Any
 
 import numpy as np
 
-from renderer.config import Stream
-from renderer.engine.ring import RingReader
-from renderer.show import Show
+from renderer.engine.ring import Ring, RingReader
+from renderer.status.report import StreamStatus
+from renderer.streaming.jobs import SendJob
 from renderer.streaming.link import Link
-from renderer.streaming.plan import Job, shown
+from renderer.streaming.plan import shown
+from renderer.system.pipes import NEVER_BLOCKS_BYTES, never_block
 
 _PERIOD_S = 0.02
 _STANDARD_OUTPUT = 1
 
 
 class Sender:
-    def __init__(self, stream: Stream, job: Job, show: Show) -> None:
-        self._stream, self._job, self._show = stream, job, show
-        names = [listener.name.lower() for listener in show.listeners]
-        self._seat = names.index((stream.listener or names[0]).lower())
-        ring = show.live.microphone_ring if stream.source == "array" else show.live.ear_ring
-        assert ring
+    """``listener`` is (number, name) of the pair to take from ``ring``; None sends an array."""
+
+    def __init__(
+        self,
+        url: str,
+        job: SendJob | None,
+        ring: Ring,
+        listener: tuple[int, str] | None,
+        capsule_gains: np.ndarray | None,
+    ) -> None:
+        self._job, self._listener, self.capsule_gains = job, listener, capsule_gains
         self._reader = RingReader(ring)
         self._lost_frames = 0
-        self._link = Link(shown(stream.url))
-        self._link.keep(self._encode if job else self._write_pcm)
+        self._link = Link(shown(url))
+        self._link.keep((lambda: self._encode(job)) if job else self._write_pcm)
 
-    def _encode(self) -> None:
-        with self._link.child(self._job) as (pipe, _, _):
+    def _encode(self, job: SendJob) -> None:
+        with self._link.child(job) as (pipe, _, _):
             self._link.connected()
-            os.set_blocking(pipe, False)
+            never_block(pipe)
             self._reader = RingReader(self._reader.ring)
             self._pump(pipe, 1 << 20)
 
     def _write_pcm(self) -> None:
         self._link.connected()
         try:
-            self._pump(_STANDARD_OUTPUT, select.PIPE_BUF)
+            self._pump(_STANDARD_OUTPUT, NEVER_BLOCKS_BYTES)
         except OSError as error:
             self._link.state, self._link.error = "ended", str(error.strerror)
             logging.getLogger(__name__).warning("Standard output: %s.", error.strerror)
@@ -54,22 +57,25 @@ class Sender:
             self._link.write(descriptor, data.view(np.uint8).data, most, patient=not self._job)
 
     def _choose(self, frames: np.ndarray) -> np.ndarray:
-        if self._stream.source == "ears":
-            return frames[:, 2 * self._seat : 2 * self._seat + 2]
+        if self._listener:
+            return frames[:, 2 * self._listener[0] :][:, :2]
         # Remote listeners do not have our capsules' gains, and an encoder cannot take NaN.
         frames[~(np.abs(frames) < 1e10)] = 0
-        gains = self._show.rig.gains
+        gains = self.capsule_gains
         return frames if gains is None else frames * gains.astype(np.float32)
 
-    def status(self) -> dict[str, Any]:
-        is_array = self._stream.source == "array"
-        return self._link.status() | {
-            "url": self._link.url_shown,
-            "source": self._stream.source,
-            "listener": None if is_array else self._show.listeners[self._seat].name,
-            "codec": self._job.get("codec", "pcm"),
-            "lost_s": self._lost_frames / self._reader.ring.rate_hz,
-        }
+    def status(self) -> StreamStatus:
+        link = self._link
+        return StreamStatus(
+            url=link.url_shown,
+            state=link.state,
+            error=link.error,
+            connections=link.connections,
+            source="ears" if self._listener else "array",
+            listener=self._listener[1] if self._listener else None,
+            codec=self._job.codec if self._job else "pcm",
+            lost_s=self._lost_frames / self._reader.ring.rate_hz,
+        )
 
     def close(self) -> None:
         self._link.close()

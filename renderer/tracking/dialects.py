@@ -7,24 +7,23 @@ order of the three turns is reversed.
 import difflib
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
-from typing import Any
 
 from filters.errors import InputError
-from renderer.config import Mapping
+from renderer.config.tables import Mapping, Order, Unit
 from renderer.tracking.packets import OPENTRACK
 from renderer.tracking.reading import Reading
 
 
-def _map(address: str, values: str, **more: Any) -> Mapping:
+def _map(address: str, values: str, unit: Unit = "deg", order: Order = "ypr") -> Mapping:
     addresses = address.split()
     return Mapping(
-        tuple(addresses) if len(addresses) > 1 else address, tuple(values.split()), **more
+        tuple(addresses) if len(addresses) > 1 else address, tuple(values.split()), unit, order
     )
 
 
-def _angles(prefix: str, values: str, **more: Any) -> list[Mapping]:
+def _angles(prefix: str, values: str, order: Order = "ypr") -> list[Mapping]:
     singly = f"{prefix}/yaw {prefix}/pitch {prefix}/roll"
-    return [_map(f"{prefix}/ypr", values, **more), _map(singly, values, **more)]
+    return [_map(f"{prefix}/ypr", values, order=order), _map(singly, values, order=order)]
 
 
 def _quaternion(prefix: str, leaf: str, values: str) -> list[Mapping]:

@@ -4,12 +4,11 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from filters.errors import InputError
 from filters.orientation import Pose
-from renderer.config import Mapping
-from renderer.tracking.centre import Centre
+from renderer.config.tables import Mapping, Order, Unit
+from renderer.listeners.centre import Centre
 from renderer.tracking.dialects import DIALECTS, Dialect
 from renderer.tracking.packets import Rejected
 from renderer.tracking.reading import ANGLES, PARTS, UNITS, Reading
@@ -21,12 +20,12 @@ STEPS = (
     "Look ahead again, and tilt right, ear to shoulder",
     "Turn left and look up, both at once, without tilting",
 )
-Sample = dict[str, list[Any]]
+Sample = dict[str, list[object]]
 """The last values at each address, in one of the poses of `STEPS`."""
 
 _AXES = ((0, 0, 1), (0, -1, 0), (1, 0, 0))
 _TURN_DEG = 60
-_ORDERS: tuple[Any, ...] = ("ypr", "rpy", "yrp", "pyr", "pry", "ryp")
+_ORDERS: tuple[Order, ...] = ("ypr", "rpy", "yrp", "pyr", "pry", "ryp")
 _FITS_BELOW_DEG = 60.0
 _SLACK_DEG = 6.0  # What a name may lose against the best fit, which also fits the head's wobble.
 _MAX_ADDRESSES = 32
@@ -56,7 +55,7 @@ def learn(samples: Sequence[Sample]) -> str:
     return "\n".join(["[[tracker.map]]", *(f"{k} = {json.dumps(v)}" for k, v in lines.items())])
 
 
-def _values(address: str | Sequence[str], sample: Sample) -> list[Any]:
+def _values(address: str | Sequence[str], sample: Sample) -> list[object]:
     return sample[address] if isinstance(address, str) else [sample[a][0] for a in address]
 
 
@@ -68,7 +67,8 @@ def _candidates(addresses: list[str], samples: Sequence[Sample]) -> Iterator[Map
         rows = [_values(address, sample) for sample in samples]
         width = min(map(len, rows))
         numeric = [n for n in range(width) if all(isinstance(r[n], float | int) for r in rows)]
-        for places, names, units, orders in _readings(rows, numeric):
+        numbers = [[v if isinstance(v, float | int) else 0 for v in row] for row in rows]
+        for places, names, units, orders in _readings(numbers, numeric):
             if not isinstance(address, str) and len(places) != width:
                 continue
             for signs in itertools.product(("", "-"), repeat=3):
@@ -81,21 +81,22 @@ def _candidates(addresses: list[str], samples: Sequence[Sample]) -> Iterator[Map
                     yield Mapping(address, tuple(values), unit, order)
 
 
-def _readings(rows: list[list[Any]], numeric: list[int]) -> Iterator[tuple[Any, Any, Any, Any]]:
+def _readings(
+    rows: list[list[float]], numeric: list[int]
+) -> Iterator[tuple[Sequence[int], Sequence[str], Sequence[Unit], Sequence[Order]]]:
     """(places, their names, units, orders) that are worth trying."""
     for first in numeric:
         four = range(first, first + 4)
         if set(four) <= set(numeric) and all(
             abs(math.hypot(*row[first : first + 4]) - 1) < 0.05 for row in rows
         ):
-            yield from (
-                (places, PARTS, ["deg"], ["ypr"]) for places in itertools.permutations(four)
-            )
+            for places in itertools.permutations(four):
+                yield places, PARTS, ["deg"], ["ypr"]
             return
     movers = [sorted(numeric, key=lambda n: -abs(row[n] - rows[0][n]))[:3] for row in rows[1:4]]
     for places in itertools.product(*movers):
         if len(set(places)) == 3:
-            yield places, ANGLES, UNITS, _ORDERS
+            yield places, ANGLES, list(UNITS), _ORDERS
 
 
 def _misfit_deg(mapping: Mapping, samples: Sequence[Sample], sent: Mapping | None = None) -> float:

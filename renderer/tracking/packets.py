@@ -3,7 +3,6 @@
 import functools
 import re
 import struct
-from typing import Any
 
 from pythonosc.osc_message import OscMessage, ParseError
 
@@ -20,7 +19,7 @@ _HEADER = re.compile(
 _FIXED_BYTES = dict(zip(b"ifdhtrm", (4, 4, 8, 8, 8, 4, 4), strict=True))
 _OPENTRACK = struct.Struct("<6d")
 
-Message = tuple[str, list[Any]]
+Message = tuple[str, list[object]]
 
 
 class Rejected(Exception):

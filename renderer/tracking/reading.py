@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from filters.errors import InputError
 from filters.orientation import Pose
-from renderer.config import Mapping
+from renderer.config.tables import Mapping, Unit
 from renderer.tracking.packets import Rejected
 
 ANGLES, PARTS = ("yaw", "pitch", "roll"), ("w", "x", "y", "z")
-UNITS = {
+UNITS: dict[Unit, tuple[float, float]] = {
     "deg": (1.0, 0.0),
     "rad": (180 / math.pi, 0.0),
     "-1..1": (180.0, 0.0),
@@ -20,12 +17,12 @@ UNITS = {
 }
 """Degrees per unit, and the value that means none."""
 
-_MAX_ANGLE_DEG = 1e6
+MAX_ANGLE_DEG = 1e6
 _SET_WITHIN_NS = 5_000_000
 _ODD_SET_WITHIN_NS = 250_000_000
 
 
-def number(value: Any) -> float:
+def number(value: object) -> float:
     if not isinstance(value, float | int):
         raise Rejected("wrong arguments")
     if not math.isfinite(value):
@@ -38,12 +35,13 @@ class Reading:
 
     def __init__(self, mapping: Mapping) -> None:
         single = isinstance(mapping.address, str)
-        self.addresses: Sequence[str] = (mapping.address,) if single else mapping.address  # type: ignore[assignment]
+        address = mapping.address
+        self.addresses = (address,) if isinstance(address, str) else address
         self.mapping, self._order = mapping, mapping.order
         names = [value.lower().removeprefix("-") for value in mapping.values]
         used = [name for name in names if name != "_"]
-        self._quaternion = sorted(used) == list(PARTS)
-        if not self._quaternion and not (
+        self.is_quaternion = sorted(used) == list(PARTS)
+        if not self.is_quaternion and not (
             set() < set(used) <= set(ANGLES) and len(set(used)) == len(used)
         ):
             raise InputError(
@@ -55,51 +53,41 @@ class Reading:
                 f"tracker map {list(self.addresses)}: expected {len(self.addresses)} values, "
                 f"one for each address; found {len(used)}"
             )
-        scale, self._zero = (1.0, 0.0) if self._quaternion else UNITS[mapping.unit]
+        scale, self.zero = (1.0, 0.0) if self.is_quaternion else UNITS[mapping.unit]
         # For each value that counts: its place in the message, its place in ours, its factor.
-        self._fields = [
-            (place, (PARTS if self._quaternion else ANGLES).index(name), scale * (1 - 2 * minus))
+        self.fields = [
+            (place, (PARTS if self.is_quaternion else ANGLES).index(name), scale * (1 - 2 * minus))
             for place, name in enumerate(names)
             for minus in [mapping.values[place].startswith("-")]
             if name != "_"
         ]
-        self._counts = range(self._fields[-1][0] + 1, len(names) + 1)
-        self._held = [1.0, 0.0, 0.0, 0.0] if self._quaternion else [0.0, 0.0, 0.0]
+        self._counts = range(self.fields[-1][0] + 1, len(names) + 1)
+        self._held = [1.0, 0.0, 0.0, 0.0] if self.is_quaternion else [0.0, 0.0, 0.0]
         self._fresh: set[int] = set()
         self.due_ns: int | None = None
 
-    def read(self, values: Sequence[Any]) -> Pose:
+    def read(self, values: Sequence[object]) -> Pose:
         """The pose in a message that has all of the values."""
         if len(values) not in self._counts:
             raise Rejected("wrong arguments")
         held = self._held.copy()
-        for place, index, factor in self._fields:
+        for place, index, factor in self.fields:
             held[index] = self._scaled(values[place], factor)
         return self._pose(held)
 
-    def as_route(self) -> dict[str, Any]:
-        """What `Shortcut` needs in order to do as `read` does."""
-        return {
-            "fields": np.array(self._fields, float),
-            "field_count": len(self._fields),
-            "axes": None if self._quaternion else np.array(["ypr".index(a) for a in self._order]),
-            "zero": self._zero,
-            "limit": _MAX_ANGLE_DEG,
-        }
-
-    def read_one(self, which: int, values: Sequence[Any], now_ns: int) -> Pose | None:
+    def read_one(self, which: int, values: Sequence[object], now_ns: int) -> Pose | None:
         """Take one component. A pose comes once the set is whole, or when the next one starts."""
         if len(values) != 1:
             raise Rejected("wrong arguments")
-        _, index, factor = self._fields[which]
+        _, index, factor = self.fields[which]
         value = self._scaled(values[0], factor)
         earlier = self.flush() if which in self._fresh else None
         self._held[index] = value
         self._fresh.add(which)
-        if len(self._fresh) == len(self._fields):
+        if len(self._fresh) == len(self.fields):
             return self.flush()
         # Some senders leave out what has not changed. A length other than 1 means more is coming.
-        odd = self._quaternion and abs(math.hypot(*self._held) - 1) > 0.002
+        odd = self.is_quaternion and abs(math.hypot(*self._held) - 1) > 0.002
         self.due_ns = now_ns + (_ODD_SET_WITHIN_NS if odd else _SET_WITHIN_NS)
         return earlier
 
@@ -111,14 +99,14 @@ class Reading:
         except Rejected:
             return None
 
-    def _scaled(self, value: Any, factor: float) -> float:
-        scaled = (number(value) - self._zero) * factor
-        if abs(scaled) > _MAX_ANGLE_DEG:
+    def _scaled(self, value: object, factor: float) -> float:
+        scaled = (number(value) - self.zero) * factor
+        if abs(scaled) > MAX_ANGLE_DEG:
             raise Rejected("out of range")
         return scaled
 
     def _pose(self, held: list[float]) -> Pose:
-        if self._quaternion:
+        if self.is_quaternion:
             try:
                 return Pose.from_quaternion(*held)
             except InputError:

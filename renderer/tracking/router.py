@@ -1,11 +1,10 @@
 """Which listener a message is for, and what it asks of them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from filters.orientation import Pose
-from renderer import config
-from renderer.listener import Listener
+from renderer.config.tables import GAIN_RANGE_DB
+from renderer.listeners.listener import Listener
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.packets import Rejected
 from renderer.tracking.reading import Reading, number
@@ -19,14 +18,14 @@ Plain = tuple[Listener, Reading] | None
 class Router:
     """Poses gather until `steer`, so that a backlog costs one set of filters for each listener."""
 
-    def __init__(self, listeners: Sequence[Listener], settings: Sequence[config.Listener]) -> None:
+    def __init__(self, listeners: Sequence[Listener], dialects: Sequence[Dialect]) -> None:
         self._listeners = list(listeners)
         self._by_name = {listener.name.lower(): n for n, listener in enumerate(listeners)}
-        self._dialects = [Dialect(each.dialect, each.map) for each in settings]
+        self._dialects = list(dialects)
         self._newest: dict[int, tuple[Pose, int]] = {}
         self._half_updated: dict[Reading, int] = {}
 
-    def take(self, address: str, values: list[Any], owner: int | None, arrived_ns: int) -> Plain:
+    def take(self, address: str, values: list[object], owner: int | None, arrived_ns: int) -> Plain:
         """``owner`` is the listener whose own port the message came to, if any."""
         address = address.lower()
         if not address.startswith(_PREFIX):
@@ -41,7 +40,7 @@ class Router:
         taken = [self._take(index, address, values, arrived_ns) for index in chosen]
         return taken[0] if len(taken) == 1 else None
 
-    def _take(self, index: int, address: str, values: list[Any], arrived_ns: int) -> Plain:
+    def _take(self, index: int, address: str, values: list[object], arrived_ns: int) -> Plain:
         listener = self._listeners[index]
         if found := self._dialects[index].find(address):
             reading, which = found
@@ -61,10 +60,10 @@ class Router:
             raise Rejected("wrong arguments")
         elif address == "/binaurald/mute":
             listener.set_level(muted=number(values[0]) != 0)
-        elif number(values[0]) > config.GAIN_RANGE_DB[1]:
+        elif number(values[0]) > GAIN_RANGE_DB[1]:
             raise Rejected("gain too high")
         else:
-            listener.set_level(gain_db=max(float(values[0]), config.GAIN_RANGE_DB[0]))
+            listener.set_level(gain_db=max(float(number(values[0])), GAIN_RANGE_DB[0]))
         return None
 
     def steer(self, now_ns: int) -> int | None:

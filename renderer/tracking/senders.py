@@ -2,20 +2,20 @@
 
 import ipaddress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from filters.errors import InputError
-from renderer.config import Tracker
-from renderer.sockets import is_loopback
+from renderer.config.tables import Tracker
+from renderer.system.datagrams import Origin
+from renderer.system.sockets import is_loopback
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 PACKETS_PER_S = 2000
 """For each sending socket and each listener. Four components at 250 Hz are half of it."""
 
-_BURST_NS = 250_000_000
+BURST_NS = 250_000_000
 _MAX_SENDERS = 4096
 
 
@@ -45,14 +45,10 @@ class Sender:
 
     def within_rate(self, now_ns: int) -> bool:
         paid_until_ns = self.paid_until_ns.item()
-        if paid_until_ns - now_ns > _BURST_NS:
+        if paid_until_ns - now_ns > BURST_NS:
             return False
         self.paid_until_ns[0] = max(paid_until_ns, now_ns) + self.cost_ns
         return True
-
-    def as_route(self) -> dict[str, Any]:
-        """What `Shortcut` needs in order to draw on the same bucket."""
-        return {"bucket": self.paid_until_ns, "cost_ns": self.cost_ns, "burst_ns": _BURST_NS}
 
 
 class Senders:
@@ -61,9 +57,9 @@ class Senders:
     def __init__(self, networks: list[Network], listeners: int) -> None:
         self._networks = networks
         self._cost_ns = 1_000_000_000 // (PACKETS_PER_S * listeners)
-        self._known: dict[tuple, Sender] = {}
+        self._known: dict[Origin, Sender] = {}
 
-    def get(self, origin: tuple) -> Sender:
+    def get(self, origin: Origin) -> Sender:
         if (sender := self._known.get(origin)) is None:
             if len(self._known) >= _MAX_SENDERS:
                 self._known.clear()

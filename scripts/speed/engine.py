@@ -9,17 +9,19 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from msgspec.structs import asdict
 
 from filters import Pose
 from renderer.audio.null import NullBackend
-from renderer.config import Audio, Config
-from renderer.engine import simd
+from renderer.config.schema import Config
+from renderer.config.tables import Audio
+from renderer.daemon.setup import Seat, Setup
+from renderer.daemon.signal_path import SignalPath
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine
 from renderer.engine.ears import Ears, multiply_add
-from renderer.engine.memory import Arena
-from renderer.rig import Rig, Seat
-from renderer.show import Show
+from renderer.native import simd
+from renderer.system.memory import Arena
 from speed.banks import RATE_HZ, noise_bank
 from speed.measuring import repeat
 from speed.server import cpu_s
@@ -34,10 +36,9 @@ def order35(_: Path, seconds: float) -> None:
     for taps in (512, 2048):
         settings = Config(audio=Audio("null", 256))
         seat = Seat(settings.listeners()[0], noise_bank(1730, taps, 36), None)
-        rig = Rig(settings, [seat])
         show, backend = (
-            Show(rig, 256),
-            NullBackend(rig, np.random.default_rng(0).random((1730, 256))),
+            SignalPath(Setup(settings, [seat]), 256),
+            NullBackend(256, RATE_HZ, np.random.default_rng(0).random((1730, 256))),
         )
         backend.open()
         backend.start(show.live, 0)
@@ -46,15 +47,15 @@ def order35(_: Path, seconds: float) -> None:
             repeat(lambda _: listener.look(Pose.from_ypr(10 * listener.poses)), 100, 0.1)  # noqa: B023
         share = (cpu_s(os.getpid()) - used_s) / elapsed_s
         backend.close()
-        live, threads = show.live, show.live.stage.convolver.state["threads"]
+        live, threads = show.live, show.live.stage.convolver.state.threads
         live.close()
         durations = ", ".join(
-            f"{k} {1e6 * v:.0f} µs" for k, v in live.durations.summary_s().items()
+            f"{k} {1e6 * v:.0f} µs" for k, v in asdict(live.durations.summary_s()).items()
         )
         print(
             f"{taps} taps, {threads} audio threads: {share:.0%} CPU, "
-            f"{listener.poses / elapsed_s:.0f} poses/s, {live.state['late']} late of "
-            f"{live.state['blocks']} blocks ({live.state['frames'] / RATE_HZ / elapsed_s:.1%} of "
+            f"{listener.poses / elapsed_s:.0f} poses/s, {live.state.late} late of "
+            f"{live.state.blocks} blocks ({live.state.frames / RATE_HZ / elapsed_s:.1%} of "
             f"real time); {durations}"
         )
 

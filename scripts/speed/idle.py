@@ -13,10 +13,11 @@ import numba
 from pythonosc.dispatcher import Dispatcher
 from pythonosc.osc_server import BlockingOSCUDPServer
 
-from renderer.audio.jack import JackBackend
-from renderer.config import Audio, Config, Jack
-from renderer.rig import load_rig
-from renderer.show import Show
+from renderer.config.schema import Config
+from renderer.config.tables import Audio, Jack
+from renderer.daemon.parts import choose_backend
+from renderer.daemon.setup import load_setup
+from renderer.daemon.signal_path import SignalPath
 
 
 @numba.cfunc("int64(int64, int64, int64, int64, int64, int64)")
@@ -27,9 +28,9 @@ def _nothing(
 
 
 def main() -> None:
-    rig = load_rig(Config(bank=Path(sys.argv[1]), audio=Audio("jack"), jack=Jack("idle")))
-    backend, live = JackBackend(rig), Show(rig, 128).live
-    live.state["process"] = _nothing.address
+    setup = load_setup(Config(bank=Path(sys.argv[1]), audio=Audio("jack"), jack=Jack("idle")))
+    backend, live = choose_backend(setup), SignalPath(setup, 128).live
+    live.state.process = _nothing.address
     dispatcher = Dispatcher()
     dispatcher.set_default_handler(lambda *_: None)
     server = BlockingOSCUDPServer(("127.0.0.1", 0), dispatcher)
@@ -38,7 +39,7 @@ def main() -> None:
     backend.start(live, 0)
 
     def report(*_: object) -> None:
-        print(f"{live.state['late']} late blocks, {live.state['xruns']} xruns", flush=True)
+        print(f"{live.state.late} late blocks, {live.state.xruns} xruns", flush=True)
 
     signal.signal(signal.SIGUSR1, report)
     print(f"Ready: OSC on 127.0.0.1:{server.server_address[1]}", flush=True)

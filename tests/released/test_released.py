@@ -11,7 +11,7 @@ import soundfile
 from safetensors import safe_open
 
 from filters import Pose, open_bank
-from renderer.config_file import load_config
+from renderer.config.file import load_config
 
 FIRST = Path(__file__).with_name("1")
 

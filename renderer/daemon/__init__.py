@@ -1,0 +1,1 @@
+"""The running program. It alone sees the whole config, and it owns every other part."""

@@ -1,0 +1,150 @@
+"""The parts of a running daemon. Each is handed the few settings that it needs, and no more."""
+
+from contextlib import ExitStack, closing
+from typing import Protocol
+
+from filters.bank.array_tags import array_tags
+from filters.errors import InputError
+from renderer.audio.backend import Backend, Wiring
+from renderer.audio.keeper import Keeper
+from renderer.config.tables import BLOCK_RANGE, Stream
+from renderer.daemon.capsules import CapsuleWatch
+from renderer.daemon.setup import Setup
+from renderer.daemon.signal_path import SignalPath
+from renderer.engine.bridge import Bridge
+from renderer.engine.ring import Ring
+from renderer.recording.recorder import Recorder
+from renderer.status.report import InputStatus
+from renderer.streaming.jobs import SendJob
+from renderer.streaming.sender import Sender
+from renderer.system.systemd import Notifier
+from renderer.tracking.dialects import Dialect
+from renderer.tracking.server import TrackerServer
+
+
+class Feed(Protocol):
+    """An input that is not the back end's own: a file or a stream."""
+
+    @property
+    def source(self) -> Ring | Bridge:
+        """Where the callback takes the microphones from."""
+
+    @property
+    def frames(self) -> int | None:
+        """Its length, or None if it has no end."""
+
+    @property
+    def error(self) -> InputError | None:
+        """Why it cannot go on."""
+
+    def status(self) -> InputStatus: ...
+
+    def close(self) -> None: ...
+
+
+class Parts:
+    """All is opened, and silent. ``stack`` closes it.
+
+    frame_limit: where the duration or the input file ends.
+    """
+
+    def __init__(
+        self, setup: Setup, duration_s: float | None, notifier: Notifier, stack: ExitStack
+    ) -> None:
+        config = setup.config
+        ports = [seat.settings.port for seat in setup.seats]
+        self.tracker = stack.enter_context(closing(TrackerServer(config.tracker, ports)))
+        self.console = None
+        if config.console.port is not None:
+            from renderer.console.server import ConsoleServer
+
+            self.console = stack.enter_context(closing(ConsoleServer(config.console)))
+        self.feed = _open_feed(setup)
+        if self.feed:
+            stack.callback(self.feed.close)
+        self.keeper = Keeper(choose_backend(setup), config.audio.wait, notifier.feed_watchdog)
+        stack.callback(self.keeper.close)
+        self.path = SignalPath(setup, self.block(), self.feed.source if self.feed else None)
+        self.capsules = CapsuleWatch(setup.channels, "azimuth_deg" in setup.array)
+        limits = [] if duration_s is None else [round(duration_s * setup.rate_hz)]
+        if self.feed and self.feed.frames:
+            tail = self.path.live.stage.tail_frames + self.path.limiter_delay_frames
+            limits.append(self.feed.frames + tail)
+        self.frame_limit = min(limits, default=None)
+        self.recorders: list[Recorder] = []
+        self.senders = [
+            stack.enter_context(closing(self._sender(stream, job)))
+            for stream, job in zip(config.stream, setup.stream_jobs, strict=True)
+        ]
+        self.follow_setup()
+
+    def follow_setup(self) -> None:
+        """Hand on what a reload may change, from the signal path's setup."""
+        setup = self.path.setup
+        dialects = [Dialect(seat.settings.dialect, seat.settings.map) for seat in setup.seats]
+        self.tracker.configure(setup.config.tracker, self.path.listeners, dialects)
+        for sender in self.senders:
+            sender.capsule_gains = setup.gains
+
+    def start_recorders(self, stack: ExitStack) -> None:
+        record, live = self.path.setup.config.record, self.path.live
+        for file, ring, posed in (
+            (record.ears, live.ear_ring, []),
+            (record.microphones, live.microphone_ring, self.path.listeners),
+        ):
+            if file and ring:
+                recorder = Recorder(file, ring, self.frame_limit, posed)
+                self.recorders.append(stack.enter_context(closing(recorder)))
+
+    def block(self) -> int:
+        """The host's block size now, as far as the engine can follow it."""
+        return min(max(self.keeper.backend.block(), BLOCK_RANGE[0]), BLOCK_RANGE[1])
+
+    def latency_s(self) -> float:
+        """From the microphones to the ears, without the filters' own delay."""
+        limiter_s = self.path.limiter_delay_frames / self.path.setup.rate_hz
+        return self.keeper.backend.status().latency_s + limiter_s
+
+    def _sender(self, stream: Stream, job: SendJob | None) -> Sender:
+        live, listeners = self.path.live, self.path.listeners
+        if stream.source == "array":
+            assert live.microphone_ring
+            return Sender(stream.url, job, live.microphone_ring, None, self.path.setup.gains)
+        names = [listener.name.lower() for listener in listeners]
+        seat = names.index((stream.listener or names[0]).lower())
+        return Sender(stream.url, job, live.ear_ring, (seat, listeners[seat].name), None)
+
+
+def choose_backend(setup: Setup) -> Backend:
+    config = setup.config
+    inputs = setup.channel_map or list(range(1, setup.channels + 1))
+    wiring = Wiring(
+        setup.rate_hz,
+        [] if config.input.source else inputs,
+        config.output_pairs(),
+        [listener.name for listener in config.listener],
+    )
+    if config.audio.backend == "jack":
+        from renderer.audio.jack import JackBackend
+
+        return JackBackend(config.audio, config.jack, wiring)
+    if config.audio.backend == "portaudio":
+        from renderer.audio.portaudio import PortAudioBackend
+
+        return PortAudioBackend(config.audio, wiring)
+    from renderer.audio.null import NullBackend
+
+    return NullBackend(config.audio.block, setup.rate_hz)
+
+
+def _open_feed(setup: Setup) -> Feed | None:
+    settings, block = setup.config.input, setup.config.audio.block
+    if setup.input_job:
+        from renderer.streaming.receiver import Receiver
+
+        return Receiver(settings, setup.input_job, setup.channels, array_tags(setup.array), block)
+    if settings.is_file:
+        from renderer.recording.file_feed import FileFeed
+
+        return FileFeed(setup.open_input_file, settings, setup.channels, setup.rate_hz)
+    return None

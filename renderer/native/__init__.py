@@ -1,0 +1,1 @@
+"""How Python becomes machine code: records, operations, the compiler and its cache."""

@@ -1,0 +1,39 @@
+"""``binaurald demo``, heard through its recording."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from tests.renderer.harness import (
+    RATE_HZ,
+)
+
+
+def test_the_demo(binaurald, tmp_path):
+    (tmp_path / "filters").mkdir()  # A folder of the user's, which is not our package.
+    (tmp_path / "filters" / "__init__.py").touch()
+    result = subprocess.run(
+        [Path(sys.executable).with_name("binaurald"), "demo", "--silent"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert "the guitar goes to your right ear" in result.stdout
+    ears = soundfile.read(tmp_path / "binaurald-demo.wav")[0]
+    assert len(ears) == 16 * RATE_HZ
+    assert 0.03 < np.abs(ears).max() < 0.85
+
+    def left_over_right_db(start_s, low_hz, high_hz):
+        power = np.abs(np.fft.rfft(ears[start_s * RATE_HZ :][: 2 * RATE_HZ], axis=0)) ** 2
+        left, right = power[2 * low_hz : 2 * high_hz].sum(axis=0)
+        return 10 * np.log10(left / right)
+
+    assert left_over_right_db(1, 7000, 11_000) < -6  # The shaker, on the right…
+    assert abs(left_over_right_db(11, 7000, 11_000)) < 3  # …until the head faces it.
+    assert (
+        left_over_right_db(6, 200, 500) < -1 < 1 < left_over_right_db(11, 200, 500)
+    )  # The guitar.
