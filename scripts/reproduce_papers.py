@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Unpack
 
 import direct_chain
 import ellipsoid
@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from filters import Bank, Pose, design_bank, evaluate_bank
 from filters.arrays.spec import load_array
+from filters.design.methods.settings import GivenSettings
 from filters.files.sofa import open_sofa
 from filters.geometry.sphere import gaps_deg, horizon, unit_vectors
 from filters.hrtf.default import load_hrtf
@@ -35,11 +36,29 @@ LEBEDEV_POINTS = {1: 6, 7: 86, 35: 1730}
 THIRD_OCTAVES_HZ = 1000 * 2 ** (np.arange(-10, 8) / 3)
 
 
-def front(array: Any, hrirs: HrirSet, method: str, **options: Any) -> Bank:
-    return design_bank(array, hrtf=hrirs, method=method, orientations="front", **options)
+def front(
+    array: str | Path,
+    hrirs: HrirSet,
+    method: str,
+    *,
+    rate_hz: int = 48_000,
+    quality: str = "normal",
+    **settings: Unpack[GivenSettings],
+) -> Bank:
+    return design_bank(
+        array,
+        hrtf=hrirs,
+        method=method,
+        orientations="front",
+        rate_hz=rate_hz,
+        quality=quality,
+        **settings,
+    )
 
 
-def at_ears(bank: Bank, array: str, reference: Reference, chosen: Any = slice(None)) -> np.ndarray:
+def at_ears(
+    bank: Bank, array: str, reference: Reference, chosen: np.ndarray | slice = slice(None)
+) -> np.ndarray:
     steering = load_array(array).steering(reference.directions[chosen])
     return ear_spectra(bank.filters[0], steering, reference.frequencies_hz, reference.size)
 
@@ -84,7 +103,9 @@ def third_order(reference: Reference, hrirs: HrirSet, method: str) -> np.ndarray
     return np.array([np.median(errors_db[np.abs(octave) <= 0.5]) for octave in octaves])
 
 
-def ring(hrirs: HrirSet, method: str, **options: Any) -> tuple[np.ndarray, np.ndarray]:
+def ring(
+    hrirs: HrirSet, method: str, **settings: Unpack[GivenSettings]
+) -> tuple[np.ndarray, np.ndarray]:
     """Ahrens et al. (2021): the horizontal error in dB per third octave, and some ITDs.
 
     The ITDs (2, 2) are the array's and the HRTF's, at 45° azimuth and 0° or 45° elevation.
@@ -94,7 +115,7 @@ def ring(hrirs: HrirSet, method: str, **options: Any) -> tuple[np.ndarray, np.nd
     chosen = np.concatenate([level, raised])
     if method == "ema":
         reference = Reference(hrirs, 48_000, 1024)
-        bank = front("ema:17:0.0875", hrirs, method, **options)
+        bank = front("ema:17:0.0875", hrirs, method, **settings)
         ears = at_ears(bank, "ema:17:0.0875", reference, chosen)
     else:
         reference = Reference(hrirs, ellipsoid.RATE_HZ, 512)
@@ -102,7 +123,7 @@ def ring(hrirs: HrirSet, method: str, **options: Any) -> tuple[np.ndarray, np.nd
         with TemporaryDirectory() as folder:
             ellipsoid.write_sofa(Path(folder, "xma.sofa"), irs[:90], horizon(90))
             bank = front(
-                Path(folder, "xma.sofa"), hrirs, method, rate_hz=ellipsoid.RATE_HZ, **options
+                Path(folder, "xma.sofa"), hrirs, method, rate_hz=ellipsoid.RATE_HZ, **settings
             )
         waves, filters = (np.fft.rfft(x, reference.size) for x in (irs[90:], bank.filters[0]))
         ears = np.einsum("dqf,eqf->fde", waves, filters)

@@ -1,11 +1,11 @@
 """Ambisonic signals, taken as an array of coincident microphones."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from filters.arrays.model import Steering
+from filters.bank.provenance import ArrayRecord
 from filters.errors import InputError
 from filters.geometry.harmonics import orders, real_harmonics
 
@@ -42,5 +42,5 @@ class Ambisonic:
         matrix = (real_harmonics(self.order, directions) / self.to_n3d).astype(complex)
         return lambda frequency_hz: matrix
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> ArrayRecord:
         return {"name": self.name, "model": "ambisonic", "order": self.order}

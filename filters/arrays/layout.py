@@ -2,10 +2,10 @@
 
 import bisect
 import math
-from typing import Any
 
 import numpy as np
 
+from filters.bank.provenance import ArrayRecord
 from filters.geometry.harmonics import circular_harmonics, real_harmonics
 from filters.geometry.sphere import angles_deg
 
@@ -54,7 +54,7 @@ def own_order(positions_m: np.ndarray) -> int:
     return bisect.bisect_left(range(1, order + 1), True, key=lambda n: not resolved(n))
 
 
-def describe_layout(positions_m: np.ndarray) -> dict[str, Any]:
+def describe_layout(positions_m: np.ndarray) -> ArrayRecord:
     azimuth_deg, elevation_deg = angles_deg(positions_m)
     return {
         "radius_m": round(float(np.linalg.norm(positions_m, axis=1).max()), 6),

@@ -5,12 +5,12 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from filters.arrays.layout import describe_layout
 from filters.arrays.model import SPEED_OF_SOUND_M_S, Steering, wave_number
+from filters.bank.provenance import ArrayRecord
 from filters.errors import InputError
 from filters.files.sofa import SofaFile, open_sofa, source_positions_m
 from filters.geometry.harmonics import orders, real_harmonics
@@ -93,7 +93,7 @@ class MeasuredArray:
 
         return at
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> ArrayRecord:
         return {
             "name": self.name,
             "model": "measured",

@@ -1,9 +1,11 @@
 """What the design methods need to know of an array."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+
+from filters.bank.provenance import ArrayRecord
 
 SPEED_OF_SOUND_M_S = 343.0
 
@@ -31,7 +33,7 @@ class Array(Protocol):
     def select(self, channels: np.ndarray) -> "Array":
         """The same array with only these channels, counted from 0."""
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> ArrayRecord:
         """Plain JSON values for a bank, enough to build the model again."""
 
 

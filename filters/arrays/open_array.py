@@ -1,13 +1,13 @@
 """Capsules in free air, with no body that scatters."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import spherical_jn
 
 from filters.arrays.layout import describe_layout
 from filters.arrays.model import Steering, wave_number
+from filters.bank.provenance import ArrayRecord
 from filters.errors import InputError
 
 PRESSURE_SHARE = {"omni": 1.0, "cardioid": 0.5}
@@ -51,7 +51,7 @@ class OpenArray:
         gains = share + (1 - share) * ahead_m / radii_m
         return lambda frequency_hz: gains * np.exp(1j * wave_number(frequency_hz) * ahead_m)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> ArrayRecord:
         return {
             "name": self.name,
             "model": "open",

@@ -1,12 +1,12 @@
 """Pressure microphones on the surface of a rigid sphere."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import hankel2
 
 from filters.arrays.model import Steering, wave_number
+from filters.bank.provenance import ArrayRecord
 from filters.geometry.sphere import angles_deg
 
 _TABLE_STEPS = 8192
@@ -96,7 +96,7 @@ class RigidSphere:
 
         return at
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> ArrayRecord:
         azimuth_deg, elevation_deg = angles_deg(self.capsules)
         return {
             "name": self.name,

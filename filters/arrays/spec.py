@@ -1,9 +1,7 @@
 """From the text of ``--array``, or from a bank's record of it, to an array."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from filters.arrays.model import Array
 from filters.arrays.open_array import PRESSURE_SHARE, OpenArray
 from filters.arrays.presets import PRESETS
 from filters.arrays.rigid_sphere import RigidSphere
+from filters.bank.provenance import ArrayRecord
 from filters.errors import InputError
 from filters.files.sofa import is_sofa
 from filters.geometry.sphere import LEBEDEV_DEGREES, horizon, quadrature, unit_vectors
@@ -44,7 +43,7 @@ def load_array(spec: str | Path) -> Array:
     )
 
 
-def recorded_array(record: Mapping[str, Any]) -> Array:
+def recorded_array(record: ArrayRecord) -> Array:
     """The array that gave ``record`` from its ``describe``."""
     try:
         match record.get("model"):

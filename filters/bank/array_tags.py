@@ -3,18 +3,19 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any
+
+from filters.bank.provenance import ArrayRecord
 
 NAME_TAG, GEOMETRY_TAG = "BINAURALD_ARRAY", "BINAURALD_GEOMETRY"
 
 
-def array_tags(array: Mapping[str, Any]) -> dict[str, str]:
+def array_tags(array: ArrayRecord) -> dict[str, str]:
     """For a bank's `array_record`: its name and, for a sphere, a digest of its capsules' places."""
     tags = {NAME_TAG: array["name"]} if "name" in array else {}
     if array.get("model") == "rigid sphere" and "azimuth_deg" in array and "radius_m" in array:
         angles = [
-            [round(10 * angle) % 3600 for angle in array[key]]
-            for key in ("azimuth_deg", "elevation_deg")
+            [round(10 * angle) % 3600 for angle in values]
+            for values in (array["azimuth_deg"], array["elevation_deg"])
         ]
         text = json.dumps([angles, round(array["radius_m"], 4)])
         tags[GEOMETRY_TAG] = hashlib.sha256(text.encode()).hexdigest()[:12]

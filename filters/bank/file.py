@@ -4,9 +4,9 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypedDict
 
 import numpy as np
 
@@ -21,6 +21,14 @@ _DTYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8", "I32": "<i4"}
 _MAX_HEADER_BYTES = 16 << 20
 # Smaller tensors are read into memory, where overwriting the file cannot reach them.
 _MAP_ABOVE_BYTES = 64 << 20
+
+
+class _TensorEntry(TypedDict):
+    """As the header should have it. `open_bank` reports any other form as damage."""
+
+    dtype: str
+    shape: list[int]
+    data_offsets: list[int]
 
 
 def save_bank(bank: Bank, path: Path | str) -> None:
@@ -67,15 +75,14 @@ def open_bank(path: Path | str) -> Bank:
         raise InputError(f"bank {path}: the file is corrupt: its header is damaged") from error
 
 
-def _description_crc(metadata: Mapping[str, str], shapes: Mapping[str, Any]) -> int:
+def _description_crc(metadata: Mapping[str, str], shapes: Mapping[str, Sequence[int]]) -> int:
     return zlib.crc32(json.dumps([metadata, shapes], sort_keys=True).encode())
 
 
 def _read(file: BinaryIO) -> Bank:
     size = os.fstat(file.fileno()).st_size
-    header = _read_header(file, size)
+    metadata, entries = _read_header(file, size)
     data_start = file.tell()
-    metadata = header.pop("__metadata__", {})
     if metadata.get("format") != _FORMAT_NAME:
         raise InputError("expected a binaurald bank, found another kind of safetensors file")
     if int(metadata["version"]) > FORMAT_VERSION:
@@ -83,12 +90,12 @@ def _read(file: BinaryIO) -> Bank:
             f"it has format version {metadata['version']}, and this release reads up to "
             f"version {FORMAT_VERSION}; upgrade binaurald"
         )
-    _check_size(size, data_start + max(entry["data_offsets"][1] for entry in header.values()))
+    _check_size(size, data_start + max(entry["data_offsets"][1] for entry in entries.values()))
     stored_crc = int(metadata.pop("crc32"))
-    crc = _description_crc(metadata, {name: entry["shape"] for name, entry in header.items()})
+    crc = _description_crc(metadata, {name: entry["shape"] for name, entry in entries.items()})
     tensors = {}
-    for name in sorted(header):
-        tensors[name], crc = _read_tensor(file, data_start, header[name], crc)
+    for name in sorted(entries):
+        tensors[name], crc = _read_tensor(file, data_start, entries[name], crc)
     if crc != stored_crc:
         raise InputError(
             f"the file is corrupt: expected checksum {stored_crc:08x}, found {crc:08x}"
@@ -103,7 +110,8 @@ def _read(file: BinaryIO) -> Bank:
     )
 
 
-def _read_header(file: BinaryIO, size: int) -> dict[str, Any]:
+def _read_header(file: BinaryIO, size: int) -> tuple[dict[str, str], dict[str, _TensorEntry]]:
+    """The metadata, and an entry for each tensor."""
     start = file.read(9)
     header_bytes = int.from_bytes(start[:8], "little")
     if start[8:] != b"{" or header_bytes > _MAX_HEADER_BYTES:
@@ -111,7 +119,8 @@ def _read_header(file: BinaryIO, size: int) -> dict[str, Any]:
         raise InputError(f"expected a bank from 'binaurald design', found {found}")
     _check_size(size, 8 + header_bytes)
     file.seek(8)
-    return dict(json.loads(file.read(header_bytes)))
+    header = dict(json.loads(file.read(header_bytes)))
+    return header.pop("__metadata__", {}), header
 
 
 def _check_size(size: int, needed: int) -> None:
@@ -120,7 +129,7 @@ def _check_size(size: int, needed: int) -> None:
 
 
 def _read_tensor(
-    file: BinaryIO, data_start: int, entry: Mapping[str, Any], crc: int
+    file: BinaryIO, data_start: int, entry: _TensorEntry, crc: int
 ) -> tuple[np.ndarray, int]:
     begin, end = entry["data_offsets"]
     dtype, shape = np.dtype(_DTYPES[entry["dtype"]]), tuple(entry["shape"])

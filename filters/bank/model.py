@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -30,13 +29,13 @@ class Bank:
         exponents: (J', 4) integers. Monomial j of the quaternion q is Π_i q_i ^ exponents[j, i].
         mixing: (J', J) float32, from monomials to weights; None if they are the same.
 
-    made: how the bank was made, as plain JSON values.
+    made: how the bank was made, as any plain JSON values. `filters.bank.provenance` reads it.
     """
 
     filters: np.ndarray
     orientations: np.ndarray
     rate_hz: int
-    made: dict[str, Any] = field(default_factory=dict)
+    made: dict[str, object] = field(default_factory=dict)
     exponents: np.ndarray | None = None
     mixing: np.ndarray | None = None
 

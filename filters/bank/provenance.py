@@ -6,12 +6,48 @@ not recorded.
 
 import math
 import textwrap
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, TypeGuard
 
 from filters.bank.model import Bank
 from filters.files.text import printable
+
+
+class ArrayRecord(TypedDict, total=False):
+    """From `Array.describe`. Which keys there are depends on the model."""
+
+    name: str
+    model: str
+    radius_m: float
+    azimuth_deg: list[float]
+    elevation_deg: list[float]
+    pattern: str
+    file: str
+    directions: int
+    # Read from a bank, these are unchecked until `recorded_array` builds the array.
+    order: object
+    positions_m: object
+
+
+class HrtfRecord(TypedDict, total=False):
+    name: str
+    licence: str
+    file: str
+    mirrored: bool
+
+
+class Provenance(TypedDict, total=False):
+    """What binaurald itself puts into `Bank.made`."""
+
+    program: str
+    array: ArrayRecord
+    excluded: list[int]
+    method: str
+    quality: str
+    settings: dict[str, bool | float | str]
+    orientations: str
+    lead_samples: int
+    hrtf: HrtfRecord
 
 
 def program() -> str:
@@ -20,25 +56,37 @@ def program() -> str:
     return f"binaurald {version('binaurald')}"
 
 
-def array_record(bank: Bank) -> dict[str, Any]:
-    """As from `Array.describe`. It has each capsule's azimuth and elevation, or neither."""
-    record = _part(bank.made, "array", "name", "model")
-    if not _is_number(record.get("radius_m")):
-        record.pop("radius_m", None)
-    angles = {key: record.pop(key, None) for key in ("azimuth_deg", "elevation_deg")}
-    whole = all(
-        isinstance(values, list) and len(values) == bank.channels and all(map(_is_number, values))
-        for values in angles.values()
-    )
-    return record | angles if whole else record
+def array_record(bank: Bank) -> ArrayRecord:
+    """It has each capsule's azimuth and elevation, or neither."""
+    found, record = _part(bank, "array"), ArrayRecord()
+    for key in ("name", "model", "pattern", "file"):
+        if isinstance(text := found.get(key), str):
+            record[key] = text
+    for unchecked in ("order", "positions_m"):
+        if unchecked in found:
+            record[unchecked] = found[unchecked]
+    if isinstance(directions := found.get("directions"), int):
+        record["directions"] = directions
+    if _is_number(radius_m := found.get("radius_m")):
+        record["radius_m"] = radius_m
+    azimuths, elevations = found.get("azimuth_deg"), found.get("elevation_deg")
+    if _are_numbers(azimuths, bank.channels) and _are_numbers(elevations, bank.channels):
+        record["azimuth_deg"], record["elevation_deg"] = azimuths, elevations
+    return record
 
 
-def hrtf_record(bank: Bank) -> dict[str, Any]:
-    return _part(bank.made, "hrtf", "name", "licence", "file")
+def hrtf_record(bank: Bank) -> HrtfRecord:
+    found, record = _part(bank, "hrtf"), HrtfRecord()
+    for key in ("name", "licence", "file"):
+        if isinstance(text := found.get(key), str):
+            record[key] = text
+    if "mirrored" in found:
+        record["mirrored"] = bool(found["mirrored"])
+    return record
 
 
 def settings_text(bank: Bank) -> str:
-    settings = _part(bank.made, "settings")
+    settings = _part(bank, "settings")
     return ", ".join(f"{key} {value}" for key, value in sorted(settings.items()))
 
 
@@ -60,7 +108,7 @@ def describe(bank: Bank, path: Path) -> str:
     quality = "refined to the best quality" if made.get("quality") == "best" else None
     count = f"{len(bank.filters)} sets of {bank.filters.dtype} coefficients"
     coverage = ["continuous", count] if bank.continuous else [f"{len(bank.filters)} in all"]
-    rows: dict[str, list[Any]] = {
+    rows: dict[str, list[object]] = {
         "Bank": [path, f"{size_mb:.1f} MB" if size_mb >= 0.1 else f"{1000 * size_mb:.1f} kB"],
         "Array": [array.get("name"), f"{bank.channels} channels", array.get("model"), radius],
         **({"Left out": [f"channels {excluded}"]} if excluded else {}),
@@ -77,12 +125,14 @@ def describe(bank: Bank, path: Path) -> str:
     )
 
 
-def _part(made: Mapping[str, Any], key: str, *texts: str) -> dict[str, Any]:
-    """A copy of the object under ``key``, without those of ``texts`` that are not text."""
-    part = made.get(key)
-    items = part.items() if isinstance(part, dict) else ()
-    return {name: value for name, value in items if name not in texts or isinstance(value, str)}
+def _part(bank: Bank, key: str) -> dict[str, object]:
+    part = bank.made.get(key)
+    return part if isinstance(part, dict) else {}
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and -math.inf < value < math.inf
+
+
+def _are_numbers(values: object, count: int) -> TypeGuard[list[float]]:
+    return isinstance(values, list) and len(values) == count and all(map(_is_number, values))

@@ -1,9 +1,12 @@
 """``binaurald design``"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+
+_Callback = Callable[..., None]
 
 
 def _channels(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
@@ -12,7 +15,7 @@ def _channels(context: click.Context, option: click.Parameter, text: str | None)
     return parse_channels(text, "exclude") if text else []
 
 
-def _number(flag: str, name: str, unit: str, text: str) -> Any:
+def _number(flag: str, name: str, unit: str, text: str) -> Callable[[_Callback], _Callback]:
     return click.option(flag, name, type=float, metavar=unit, help=text)
 
 
@@ -87,7 +90,11 @@ def _number(flag: str, name: str, unit: str, text: str) -> Any:
 @click.option(
     "--eq", metavar="NAME", help="smatbin, ema, xma: none, spherical-head, diffuse-field, roll-off."
 )
-def command(array: str, output: Path, **options: Any) -> None:
+def command(
+    array: str,
+    output: Path,
+    **options: Any,  # click gives each its own type, and None to those not given.
+) -> None:
     """Design a bank of filters for an array and an HRTF."""
     from filters.bank import save_bank
     from filters.bank.provenance import describe

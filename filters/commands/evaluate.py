@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -42,9 +42,11 @@ def command(
     banks: Sequence[Path],
     pose_texts: Sequence[str],
     random_count: int,
+    array: str | None,
+    hrtf: Path | None,
+    mirrored: bool,
     as_json: bool,
     report: Path | None,
-    **against: Any,
 ) -> None:
     """Measure how close banks come to their HRTF."""
     from tqdm import tqdm
@@ -56,16 +58,17 @@ def command(
     from filters.quality.over_poses import evaluate_bank, unseen_poses
 
     if report:
-        check_output(report, [*banks, *(Path(against[k]) for k in ("array", "hrtf") if against[k])])
+        check_output(report, [*banks, *(Path(source) for source in (array, hrtf) if source)])
     poses = [parse_pose(text) for text in pose_texts] + unseen_poses(random_count)
     columns = []
     for path, bank in [(path, open_bank(path)) for path in banks]:
         title = printable(path)
         try:
             with tqdm(poses or [Pose()], title, disable=None, leave=False, unit="pose") as steps:
-                columns.append((title, bank, evaluate_bank(bank, steps, **against)))
+                assessment = evaluate_bank(bank, steps, array=array, hrtf=hrtf, mirrored=mirrored)
         except InputError as error:
             raise InputError(f"bank {path}: {error}") from error
+        columns.append((title, bank, assessment))
     if report:
         from filters.quality.report import report_page
 

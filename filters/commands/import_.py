@@ -1,7 +1,6 @@
 """``binaurald import``"""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -23,7 +22,18 @@ import click
 @click.option("--swap-ears", is_flag=True, help="The source has the right ear first.")
 @click.option("--reverse-yaw", is_flag=True, help="The source's yaw grows to the right.")
 @click.option("-o", "--output", type=Path, required=True, metavar="BANK", help="The file to write.")
-def command(sources: tuple[Path, ...], array: str | None, output: Path, **options: Any) -> None:
+def command(
+    sources: tuple[Path, ...],
+    array: str | None,
+    rate_hz: int | None,
+    orientations: str | None,
+    variables: tuple[str, ...],
+    axes: str | None,
+    gain_db: float,
+    swap_ears: bool,
+    reverse_yaw: bool,
+    output: Path,
+) -> None:
     """Make a bank of filters that were designed elsewhere.
 
     SOURCE is an SSR scene, a SOFA file, a folder with one audio file for each microphone, or a
@@ -40,6 +50,16 @@ def command(sources: tuple[Path, ...], array: str | None, output: Path, **option
     folders = [source.parent if source.suffix.lower() == ".asd" else source for source in sources]
     members = [path for each in folders for path in (*audio_files(each), *each.glob("*.asd"))]
     check_output(output, [*sources, *members, *([Path(array)] if array else [])])
-    bank = import_bank(sources, array=load_array(array) if array else None, **options)
+    bank = import_bank(
+        sources,
+        array=load_array(array) if array else None,
+        rate_hz=rate_hz,
+        orientations=orientations,
+        variables=variables,
+        axes=axes,
+        gain_db=gain_db,
+        swap_ears=swap_ears,
+        reverse_yaw=reverse_yaw,
+    )
     save_bank(bank, output)
     click.echo(describe(bank, output))

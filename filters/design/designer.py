@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from filters.arrays.model import Array
 from filters.arrays.spec import load_array
 from filters.bank import Bank
 from filters.bank.model import check_rate
-from filters.bank.provenance import program
+from filters.bank.provenance import Provenance, program
 from filters.design.fir import design_frequencies_hz, lead_samples
 from filters.design.methods.catalogue import DEFAULT_METHOD, Method, choose_method, choose_settings
 from filters.design.methods.magls import POSES_PER_BATCH
-from filters.design.methods.settings import Settings, check_range
+from filters.design.methods.settings import GivenSettings, Settings, check_range
 from filters.design.problem import Problem
 from filters.design.refinement import recipes
 from filters.errors import InputError
@@ -46,7 +46,7 @@ def design_bank(
     quality: str = "normal",
     exclude: Iterable[int] = (),
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[GivenSettings],
 ) -> Bank:
     """Design a bank. The arguments are those of ``binaurald design``; see docs/python-api.md.
 
@@ -96,7 +96,7 @@ def design_bank(
     if grid is None and (method == DEFAULT_METHOD or best):
         filters = _halved(filters)
     recorded = [*how.settings, *(["pose_order"] if space.basis is not None else [])]
-    made: dict[str, Any] = {
+    made: Provenance = {
         "program": program(),
         "array": whole.describe(),
         "excluded": excluded,
@@ -110,7 +110,7 @@ def design_bank(
     if isinstance(hrtf, str | Path):
         made["hrtf"] |= {"file": str(Path(hrtf).resolve()), "mirrored": mirrored}
     poses = np.empty((0, 4)) if grid is None else grid
-    return Bank(filters, poses, rate_hz, made, space.exponents, space.mixing)
+    return Bank(filters, poses, rate_hz, dict(made), space.exponents, space.mixing)
 
 
 def _excluded(exclude: Iterable[int], array: Array) -> list[int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from filters.bank import Bank
 from filters.bank.model import MAX_TAPS, check_rate
+from filters.bank.provenance import Provenance
 from filters.design.methods.settings import check_range
 from filters.errors import InputError
 from filters.geometry.pose_space import MAX_POSE_ORDER, function_count, separate, whole_sphere
@@ -44,9 +45,9 @@ def sample_chain(
             impulse = np.zeros((channels, taps))
             impulse[channel, 0] = 1
             filters[index, :, channel] = _checked(chain(impulse, Pose(*quaternion)), taps)
-    made = {"method": "sampled chain", "orientations": orientations}
+    made: Provenance = {"method": "sampled chain", "orientations": orientations}
     poses = np.empty((0, 4)) if grid is None else grid
-    return Bank(space.fit(filters), poses, rate_hz, made, space.exponents, space.mixing)
+    return Bank(space.fit(filters), poses, rate_hz, dict(made), space.exponents, space.mixing)
 
 
 def _checked(answer: np.ndarray, taps: int) -> np.ndarray:

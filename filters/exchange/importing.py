@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from filters.arrays.model import Array
 from filters.bank import Bank
 from filters.bank.model import check_rate
-from filters.bank.provenance import program
+from filters.bank.provenance import Provenance, program
 from filters.errors import InputError
 from filters.exchange import plain
 from filters.exchange.checks import check_level, check_sides
@@ -52,7 +51,7 @@ def import_bank(
     if reverse_yaw:
         poses = [Pose.from_ypr(-yaw, pitch, roll) for yaw, pitch, roll in map(Pose.ypr_deg, poses)]
     settings = {"gain_db": gain_db, "swap_ears": swap_ears, "reverse_yaw": reverse_yaw}
-    made: dict[str, Any] = {
+    made: Provenance = {
         "program": program(),
         "method": f"imported from {printable(sources[0].resolve().name)}",
         "settings": {key: value for key, value in settings.items() if value},
@@ -60,7 +59,7 @@ def import_bank(
     }
     if array is not None:
         made["array"] = array.describe()
-    bank = Bank(filters, np.array(poses), _rate_hz(found, rate_hz, name), made)
+    bank = Bank(filters, np.array(poses), _rate_hz(found, rate_hz, name), dict(made))
     check_level(bank, name)
     if array is None:
         _log.info("Left and right were not checked: --array would do that")

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import sofar
@@ -51,7 +50,7 @@ def write_sofa(bank: Bank, poses: Sequence[Pose], positions_m: np.ndarray, path:
             named.unlink(missing_ok=True)
 
 
-def _described(bank: Bank, poses: Sequence[Pose], positions_m: np.ndarray) -> Any:
+def _described(bank: Bank, poses: Sequence[Pose], positions_m: np.ndarray) -> sofar.Sofa:
     sofa = sofar.Sofa("SingleRoomMIMOSRIR", mandatory=True)
     sofa.GLOBAL_DatabaseName, sofa.GLOBAL_License = credit(bank)
     sofa.GLOBAL_Title = "Filters from a microphone array to two ears"

@@ -10,13 +10,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from filters.errors import InputError
 from filters.files.text import printable
 from filters.limits import MAX_CHANNELS
+
+if TYPE_CHECKING:
+    import sofar
 
 MAX_VALUES = 1 << 27
 RATE_RANGE_HZ = (8_000, 768_000)
@@ -28,7 +31,7 @@ _METRES = {"mm": 0.001, "mil": 0.001, "cm": 0.01, "cen": 0.01}
 class SofaFile:
     """Variables are named as sofar names them: ``Data_IR`` for ``Data.IR``."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: "sofar.SofaStream") -> None:
         self._stream = stream
 
     def has(self, name: str) -> bool:

@@ -5,7 +5,7 @@ import logging
 import os
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -79,7 +79,7 @@ class SoundSource:
     def close(self) -> None:
         self._stack.close()
 
-    def _open(self, file: BinaryIO) -> tuple[Any, int, bool]:
+    def _open(self, file: BinaryIO) -> tuple[soundfile.SoundFile, int, bool]:
         """(the open sound, its frames, whether the header was wrong about them)."""
         if file.seekable():
             if samples := find_samples(file):
@@ -101,12 +101,12 @@ class SoundSource:
         return _duplicate(file), frames, frames != declared
 
 
-def _duplicate(file: BinaryIO) -> Any:
+def _duplicate(file: BinaryIO) -> soundfile.SoundFile:
     """libsndfile closes a descriptor that it fails to read, so it gets one of its own."""
     return _Forward(os.dup(file.fileno()))
 
 
-def _reaches_end(sound: Any) -> bool:
+def _reaches_end(sound: soundfile.SoundFile) -> bool:
     try:
         sound.seek(sound.frames - 1)
         return len(sound.read(1)) == 1

@@ -7,7 +7,10 @@ some of these, and reads the rest as short or empty.
 
 import io
 import os
-from typing import Any, BinaryIO, Literal, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
 
 _MAX_CHUNKS = 1000
 _MAX_HEADER_BYTES = 16 << 20
@@ -141,7 +144,8 @@ class Window(io.RawIOBase):
         origin = (0, self.tell(), self._length)[whence]
         return self._file.seek(self._start + origin + offset) - self._start
 
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(max(0, min(len(buffer), self._length - self.tell())))
-        buffer[: len(data)] = data
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        view = memoryview(buffer)
+        data = self._file.read(max(0, min(len(view), self._length - self.tell())))
+        view[: len(data)] = data
         return len(data)

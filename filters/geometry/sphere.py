@@ -1,6 +1,7 @@
 """Directions on the unit sphere: angles, quadrature and interpolation."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.integrate import lebedev_rule
 from scipy.sparse import csr_array
 from scipy.spatial import ConvexHull, KDTree
@@ -8,7 +9,7 @@ from scipy.spatial import ConvexHull, KDTree
 LEBEDEV_DEGREES = (*range(3, 32, 2), *range(35, 132, 6))
 
 
-def unit_vectors(azimuth_deg: np.ndarray | float, elevation_deg: np.ndarray | float) -> np.ndarray:
+def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
     """(..., 3) for azimuths that grow to the left and elevations that grow upwards."""
     azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
     level = np.cos(elevation)

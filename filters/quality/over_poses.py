@@ -1,9 +1,8 @@
 """A bank's measures at several poses, against the array and the HRTF that it was made for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -64,8 +63,8 @@ class Assessment:
         digits = 2 if key.endswith("_db") else 0
         return f"{mean:.{digits}f}" + (f" ({worst:.{digits}f})" if len(self.poses) > 1 else "")
 
-    def _over_poses(self, combine: Any) -> dict[str, float | None]:
-        known = {key: [m[key] for m in self.measures if m[key] is not None] for key in MEASURES}
+    def _over_poses(self, combine: Callable[[list[float]], float]) -> dict[str, float | None]:
+        known = {key: [v for m in self.measures if (v := m[key]) is not None] for key in MEASURES}
         return {key: float(combine(values)) if values else None for key, values in known.items()}
 
 
@@ -109,7 +108,7 @@ def _recorded_hrtf(bank: Bank) -> HrirSet:
     name, file = record.get("name"), Path(record.get("file", ""))
     if not file.is_file() and name == SPHERICAL_HEAD:
         return spherical_head()
-    hrirs = load_hrtf(file, bool(record.get("mirrored"))) if file.is_file() else load_hrtf()
+    hrirs = load_hrtf(file, record.get("mirrored", False)) if file.is_file() else load_hrtf()
     if hrirs.name != name:
         made_with = f"was made with {name}" if name else "records no HRTF"
         raise InputError(

@@ -1,8 +1,8 @@
 """The methods by name: the settings that each takes, and the arrays that it fits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from filters.arrays.model import Array
 from filters.arrays.rigid_sphere import RigidSphere
 from filters.design.methods import chain, end_to_end
 from filters.design.methods.encoders import is_spherical
-from filters.design.methods.settings import Settings, flag
+from filters.design.methods.settings import GivenSettings, Settings, flag
 from filters.design.problem import Problem
 from filters.errors import InputError
 from filters.geometry.pose_space import MAX_POSE_ORDER
@@ -60,7 +60,7 @@ class Method:
 
     design: Callable[[Problem, Settings], np.ndarray]
     takes: str
-    defaults: Mapping[str, Any] = field(default_factory=dict)
+    defaults: GivenSettings = field(default_factory=GivenSettings)
     misfit: Callable[[Array], str | None] = _any_array
     turns: Callable[[Array], bool] = lambda array: False
     taps: int = 512
@@ -84,17 +84,17 @@ def _chain(
     design: Callable[[Problem, Settings], np.ndarray],
     takes: str,
     misfit: Callable[[Array], str | None] = _sphere,
-    **defaults: Any,
+    **defaults: Unpack[GivenSettings],
 ) -> Method:
     takes = f"order radial radial_limit_db {takes}"
     return Method(design, takes, defaults, misfit, lambda array: True)
 
 
 # Deppisch et al. (2021) weigh b_n, with its factor 4π, by 0.01. That is a limit of 36 dB.
-_TIKHONOV: dict[str, Any] = {"radial": "tikhonov", "radial_limit_db": 36.0}
-_BSM = {"transition_hz": 1500.0, "covariance": True}
+_TIKHONOV: GivenSettings = {"radial": "tikhonov", "radial_limit_db": 36.0}
+_BSM: GivenSettings = {"transition_hz": 1500.0, "covariance": True}
 # Cutting the HRTF at order 8 alone costs 3 dB at 5 kHz, so the rings decode by MagLS.
-_RING: dict[str, Any] = {"radial_limit_db": 40.0, "decoder": "magls"}
+_RING: GivenSettings = {"radial_limit_db": 40.0, "decoder": "magls"}
 
 METHODS = {
     "robust": Method(
@@ -125,7 +125,7 @@ METHODS = {
     "time-aligned": _chain(chain.time_aligned, "transition_hz covariance", **_TIKHONOV),
     "magls": _chain(chain.magls, "transition_hz covariance", **_TIKHONOV),
     "ema": _chain(chain.ema, "decoder weighting eq", _equator, **_RING),
-    "xma": _chain(chain.xma, "decoder weighting eq", _capsules, eq="roll-off", **_RING),
+    "xma": _chain(chain.xma, "decoder weighting eq", _capsules, **_RING | {"eq": "roll-off"}),
 }
 
 
@@ -149,7 +149,7 @@ def _kind(array: Array) -> str:
     return f"a {shape} of {array.channels} capsules {body.get(type(array), 'in free air')}"
 
 
-def choose_settings(name: str, array: Array, given: Mapping[str, Any], best: bool) -> Settings:
+def choose_settings(name: str, array: Array, given: GivenSettings, best: bool) -> Settings:
     """The method's defaults for this array, overridden by those ``given``."""
     method = METHODS[name]
     for setting in given.keys() - {*method.settings, "pose_order"}:
@@ -159,7 +159,7 @@ def choose_settings(name: str, array: Array, given: Mapping[str, Any], best: boo
         own = highest = array.order
     else:
         own, highest = max(1, own_order(array.positions_m)), highest_order(array.positions_m)
-    chosen = {"order": own, **method.defaults, **given}
+    chosen: GivenSettings = {"order": own, **method.defaults, **given}
     order = Settings(**chosen).order
     if "order" in given and order > highest:
         raise InputError(f"--order: expected at most {highest} for {array.name}, found {order}")
@@ -168,4 +168,5 @@ def choose_settings(name: str, array: Array, given: Mapping[str, Any], best: boo
     free = own if isinstance(array, Ambisonic) else int(np.clip(own, 4, 6))
     exact = order if method.turns(array) else 1
     pose_order = max(exact, free) if best or not method.turns(array) else exact
-    return Settings(**{"pose_order": min(pose_order, MAX_POSE_ORDER), **chosen})
+    chosen.setdefault("pose_order", min(pose_order, MAX_POSE_ORDER))
+    return Settings(**chosen)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import TypedDict
 
 from filters.arrays.layout import MAX_ORDER
 from filters.errors import InputError
@@ -52,6 +53,26 @@ class Settings:
                 raise InputError(f"{flag(name)}: expected {', '.join(choices)}; found {value!r}")
         for name, (low, high) in RANGES.items():
             check_range(flag(name), getattr(self, name), low, high, whole=name.endswith("order"))
+
+
+class GivenSettings(TypedDict, total=False):
+    """Some of `Settings`, as keywords. Those left out take the method's defaults."""
+
+    order: int
+    pose_order: int
+    coherent: bool
+    transition_hz: float
+    beta: float
+    snr_db: float
+    spread_db: float
+    max_noise_gain_db: float
+    covariance: bool
+    ild_weight: float
+    decoder: str
+    radial: str
+    radial_limit_db: float
+    weighting: str
+    eq: str
 
 
 def flag(setting: str) -> str:
