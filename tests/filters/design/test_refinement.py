@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from filters import Pose, design_bank, evaluate_bank
+from filters import Pose, evaluate_bank
 from filters.arrays.spec import load_array
 from filters.design.problem import Problem
 from filters.design.refinement import recipes
@@ -38,20 +38,6 @@ def test_gradients_match_finite_differences(problem, term):
     for step in 1e-6 * rng.standard_normal((3, *filters.shape)):
         rise = loss(filters + step, poses, trial)[0] - loss(filters - step, poses, trial)[0]
         assert rise / 2 == pytest.approx(np.vdot(gradient, step), rel=1e-3)
-
-
-def test_best_beats_the_authors_filters_without_more_noise_or_ringing(hrirs, monkeypatch):
-    """With a fifth of the steps; the benchmark runs them all."""
-    monkeypatch.setattr(recipes, "POLISH_STEPS", recipes.POLISH_STEPS // 5)
-    monkeypatch.setattr(recipes, "BEST_STEPS", recipes.BEST_STEPS // 5)
-    banks = (
-        design_bank("em32", hrtf=hrirs, orientations="front", quality=q) for q in ("normal", "best")
-    )
-    normal, best = (evaluate_bank(bank, hrtf=hrirs).mean() for bank in banks)
-    assert best["smr_error_db"] <= 1.65
-    assert best["ild_error_db"] <= min(2.4, normal["ild_error_db"] - 0.1)
-    assert best["noise_gain_db"] <= normal["noise_gain_db"]
-    assert best["ringing_db"] <= normal["ringing_db"] + 1.5
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""``design``, ``info`` and ``evaluate`` as a user runs them, and the requests that they refuse."""
+"""``design``, ``info`` and ``evaluate`` as a user runs them."""
 
 import json
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from filters import InputError, design_bank, open_bank, save_bank
+from filters import open_bank, save_bank
 from filters.commands.design import command
 from filters.design.methods.catalogue import METHODS
 from filters.design.methods.settings import Settings, flag
@@ -69,53 +69,11 @@ def test_a_design_too_large_for_memory_is_refused_with_its_estimate(binaurald, t
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("array", "options", "message"),
-    [
-        ("em32", {"method": "magic"}, "expected robust, emagls2"),
-        ("em32", {"method": "ema"}, "equator.*fit it: robust, emagls2"),
-        ("ema:9:0.05", {"method": "magls"}, "all over it.*ring of 9.*ema, xma"),
-        ("ambix:1", {"method": "xma"}, "calibrates capsules"),
-        ("em32", {"beta": 0.1}, "no setting --beta; it takes --spread"),
-        ("em32", {"method": "magls", "order": 5}, "at most 4 for em32, found 5"),
-        ("em32", {"method": "smatbin", "eq": "loud"}, "expected none, spherical-head"),
-        ("em32", {"spread_db": float("nan")}, "--spread: expected 0.01 to 6, found nan"),
-        ("em32", {"taps": 10**6}, "64 to 8192"),
-        ("em32", {"rate_hz": 48}, "8000 to 192000"),
-        ("em32", {"quality": "good"}, "normal or best"),
-        ("em32", {"exclude": [0]}, "1 to 32, found 0"),
-        ("ambeo", {"exclude": [1, 2, 3, 4]}, "some channels to remain"),
-        ("ambix:1", {"exclude": [1]}, "array of capsules"),
-        ("ambix:13", {"method": "ls", "orientations": "sphere"}, "at most 12, found 13"),
-    ],
-)
-def test_a_bad_request_is_refused(head, array, options, message):
-    with pytest.raises(InputError, match=message):
-        design_bank(array, hrtf=head, **options)
-
-
-def test_a_horizontal_hrtf_serves_yaw_only(quick, data, caplog, brief):
-    hrtf = data / "hrtf" / "ku100_horizontal.sofa"
-    bank = quick("ambix:1", "robust", hrtf=hrtf, orientations=None)
-    assert (bank.made["orientations"], bank.continuous) == ("yaw:1", False)
-    assert "follows yaw only" in caplog.text
-    for orientations in ("sphere", "yaw:90,pitch:0:10:10"):
-        with pytest.raises(InputError, match="serves yaw only"):
-            quick("ambix:1", "ls", hrtf=hrtf, orientations=orientations)
-
-
 def test_the_help_and_the_manual_know_every_method_and_setting():
     options = {option.name: option for option in command.params}
-    manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs" / "methods.md").read_text()
     assert set(METHODS) <= set(re.findall(r"[\w-]+", options["method"].help))
     assert all(f"`{method}`" in manual for method in METHODS)
     for setting in Settings.__annotations__:
         assert flag(setting) in options[setting].opts
         assert f"`{flag(setting)}" in manual
-
-
-def test_the_example_of_the_python_api_runs(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))

@@ -1,4 +1,4 @@
-"""Text files, geometries, pose logs and gain tables."""
+"""Text files, pose logs and gain tables."""
 
 import os
 import random
@@ -10,42 +10,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from filters.arrays.geometry_table import read_geometry, read_positions
+from filters.arrays.geometry_table import read_positions
 from filters.errors import InputError
 from filters.files.channels import parse_channels
 from filters.files.gains import read_gains_db, write_gains_db
 from filters.files.poses import read_poses
 from filters.files.text import read_text
-
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-GEOMETRY = "channel,azimuth_deg,elevation_deg,radius_m\n"
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
-def as_people_save(rng, header, rows):
-    """The table in a random dialect, with its rows and columns shuffled."""
-    delimiter = rng.choice([",", ", ", ";", "\t", " ", "   "])
-    mark = "." if "," in delimiter else rng.choice(".,")
-    quote = '"' if delimiter in ",;" and rng.random() < 0.3 else ""
-    case = rng.choice([str.lower, str.upper, str.title])
-    order = rng.sample(range(len(header)), len(header))
-    table = [[case(title) for title in header]]
-    table += [[f"{v:.12g}".replace(".", mark) for v in row] for row in rng.sample(rows, len(rows))]
-    lines = [delimiter.join(f"{quote}{row[i]}{quote}" for i in order) for row in table]
-    for _ in range(rng.randrange(3)):
-        lines.insert(rng.randrange(len(lines) + 1), rng.choice(["", delimiter * 3, "# a remark"]))
-    lines[:0] = rng.choice([[], ["Messung in Köln, März"], ["sep=;"]])
-    end = rng.choice(["\n", "\r\n", "\r"])
-    return (end.join(lines) + rng.choice([end, ""])).encode(rng.choice(ENCODINGS))
+from tests.filters.spreadsheets import ENCODINGS, GEOMETRY, as_people_save
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -67,80 +38,6 @@ def test_text_comes_back_in_any_encoding(saved, encoding, caplog):
 def test_what_is_not_text_is_refused(saved, content, message):
     with pytest.raises(InputError, match=f"config .*{message}"):
         read_text(saved(content), "config")
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_any_geometry_in_any_form_gives_its_positions(saved, seed):
-    rng = random.Random(seed)
-    xyz = np.random.default_rng(seed).normal(0, 0.05, (rng.randint(6, 40), 3))
-    radius = np.linalg.norm(xyz, axis=1)
-    azimuth, polar = np.arctan2(xyz[:, 1], xyz[:, 0]), np.arccos(xyz[:, 2] / radius)
-    length, per_m = rng.choice([("_m", 1), (" (mm)", 1000), (" [cm]", 100), ("", 1)])
-    angle, per_rad = rng.choice([("_rad", 1), (" (°)", 180 / np.pi), ("", 180 / np.pi)])
-    tilt, tilts = rng.choice([("colatitude", polar), ("elevation", np.pi / 2 - polar)])
-    titles, columns = rng.choice(
-        [
-            ([axis + length for axis in "xyz"], xyz.T * per_m),
-            (
-                ["azimuth" + angle, tilt + angle, "radius" + length],
-                [azimuth * per_rad, tilts * per_rad, radius * per_m],
-            ),
-        ]
-    )
-    rows = np.column_stack([np.arange(len(xyz)) + rng.randrange(2), *columns]).tolist()
-    path = saved(as_people_save(rng, ["channel", *titles], rows))
-    np.testing.assert_allclose(read_positions(path), xyz, atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (GEOMETRY + "1,0,20,0.04\n2,90,160,0.04\n", "colatitude"),
-        (GEOMETRY + "1,0,20,42\n2,90,10,42\n", "found 42; is it in millimetres"),
-        (GEOMETRY + "1,0,20,.04\n2,90,10,.04\n3,360,20,.04\n", "channels 1 and 3 in one"),
-        (GEOMETRY + "1,0,0.3,0.04\n2,3.14,-0.3,0.04\n", "radians"),
-        (GEOMETRY + "1,0,20,0.04\n3,90,10,0.04\n", "found 3 in place of 2"),
-        (GEOMETRY + "1,0,20,0.04\n2,90,10,0.06\n", "one radius"),
-        (GEOMETRY + "1,0,20,0.04\n2,90,10,-0.04\n", "negative radius"),
-        (GEOMETRY + "1,0,20,0,04\n", "line 2: expected 4 values, found 5"),
-        (GEOMETRY + "1,0,,0.04\n", "elevation, found an empty cell"),
-        (GEOMETRY + "1,0,20,42 mm\n", "radius, found '42 mm'"),
-        (GEOMETRY, "found none"),
-        ("channel,az_rad,el_rad,r\n1,0,0,.04\n2,90,0,.04\n", "degrees labelled as radians"),
-        ("channel,az,colatitude,r\n1,0,-20,.04\n2,90,10,.04\n", "is it an elevation"),
-        ("channel,theta,phi,r\n1,0,20,0.04\n", "expected the header .* found 'channel,theta"),
-        ("channel,az,az,el,r\n1,0,0,20,0.04\n", "one column for azimuth"),
-        ("channel;x_mm;y_mm;z_mm\n1;0,5;1.000;0\n", "decimal mark"),
-        ("", "an empty file"),
-    ],
-)
-def test_a_geometry_that_looks_wrong_is_refused_with_the_cause(saved, text, message):
-    with pytest.raises(InputError, match=message):
-        read_geometry(saved(text))
-
-
-def test_units_may_stand_in_a_row_of_their_own_or_after_each_value(saved):
-    for text in ("-;[rad];°;mm\n1;1,5707963;0;42\n", "1;90°;0 deg;4,2 cm\n"):
-        found = read_positions(saved("Mic;Azimuth;Elevation;Radius\n" + text))
-        np.testing.assert_allclose(found, [[0, 0.042, 0]], atol=1e-8)
-
-
-def test_coordinates_rounded_to_millimetres_are_still_a_sphere(saved, data):
-    exact = read_geometry(data / "arrays" / "em32.csv")
-    rows = "".join(f"{x:.0f} {y:.0f} {z:.0f}\n" for x, y, z in exact.capsules * 42)
-    rounded = read_geometry(saved("x_mm y_mm z_mm\n" + rows))
-    assert rounded.radius_m == pytest.approx(0.042, abs=5e-4)
-    np.testing.assert_allclose(rounded.capsules, exact.capsules, atol=0.02)
-
-
-def test_a_room_response_gives_its_geometry_and_an_hrtf_does_not(data, ku100):
-    from scipy.integrate import lebedev_rule
-
-    sphere = read_geometry(data / "recordings" / "wdr_control_room_50.sofa")
-    assert sphere.radius_m == pytest.approx(0.0875)
-    assert (sphere.capsules @ lebedev_rule(11)[0]).max(axis=0).min() > 1 - 1e-6
-    with pytest.raises(InputError, match="room response, found a SimpleFreeFieldHRIR"):
-        read_geometry(ku100)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,4 +1,4 @@
-"""Harmonics, pose spaces and array models against closed forms and each other."""
+"""Array models against closed forms and each other."""
 
 import csv
 
@@ -6,21 +6,11 @@ import ellipsoid
 import numpy as np
 import pytest
 
-from filters import InputError, Pose
+from filters import InputError
 from filters.arrays.layout import own_order
 from filters.arrays.open_array import OpenArray
 from filters.arrays.spec import load_array, recorded_array
-from filters.bank.model import monomials
-from filters.geometry import pose_space
-from filters.geometry.harmonics import orders, real_harmonics, wigner_blocks
-from filters.geometry.sphere import gaps_deg, quadrature, spiral, unit_vectors
-from filters.orientation import parse_grid
-
-
-def test_harmonics_are_orthonormal():
-    points, weights = quadrature(16)
-    harmonics = real_harmonics(8, points)
-    np.testing.assert_allclose(harmonics.T * weights @ harmonics, np.eye(81), atol=1e-12)
+from filters.geometry.sphere import gaps_deg, spiral, unit_vectors
 
 
 def test_ambix_has_the_published_channels():
@@ -35,30 +25,6 @@ def test_ambix_has_the_published_channels():
     ]
     found = load_array("ambix:2").steering(directions)(1000.0)
     np.testing.assert_allclose(found.T, [1 + 0 * x, y, z, x, *second], atol=1e-12)
-
-
-def test_wigner_blocks_turn_a_field_into_the_heads_frame():
-    pose, directions = Pose.from_ypr(40, -25, 130), spiral(30)
-    here, there = (real_harmonics(5, u) for u in (directions, directions @ pose.matrix()))
-    for n, block in enumerate(wigner_blocks(5, np.array([pose]))):
-        part = orders(5) == n
-        np.testing.assert_allclose(here[:, part] @ block[0].T, there[:, part], atol=1e-12)
-
-
-def test_the_stored_basis_is_orthonormal_over_all_rotations():
-    space = pose_space.whole_sphere(2)
-    poses = pose_space.random_poses(40_000, np.random.default_rng(0))
-    weights = monomials(poses, space.exponents) @ space.mixing
-    np.testing.assert_allclose(weights.T @ weights / len(poses), np.eye(35), atol=0.04)
-
-
-@pytest.mark.parametrize("spec", ["yaw:1", "yaw:10,pitch:-30:30:10,roll:-20:20:20"])
-def test_a_smooth_grid_holds_a_rotation_matrix_exactly(spec):
-    grid = parse_grid(spec)
-    space = pose_space.smooth_grid(np.array(grid), 2)
-    assert space.size < len(space.poses) < len(grid)
-    fitted = space.fit(np.float32([Pose(*q).matrix() for q in space.poses]))
-    np.testing.assert_allclose(space.stored(fitted), [pose.matrix() for pose in grid], atol=1e-4)
 
 
 @pytest.mark.parametrize(
