@@ -61,3 +61,14 @@ def test_links_and_paths_lead_somewhere(page):
         assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
     for path in re.findall(r"[` ]((?:filters|renderer|scripts|systemd|tests)/[\w./]*\w)", text):
         assert (ROOT / path).exists(), path
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_term_of_the_glossary_is_linked_to():
+    terms = re.findall(r"^### (.*)", (ROOT / "docs" / "glossary.md").read_text(), re.MULTILINE)
+    linked = re.findall(r"glossary\.md#([\w-]+)", "".join(page.read_text() for page in PAGES))
+    assert {term.lower().replace(" ", "-") for term in terms} == set(linked)
