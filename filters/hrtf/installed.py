@@ -1,5 +1,6 @@
 """The HRTFs that can be had without naming a file, and where they are kept."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ KU100 = PublishedSet(
 
 def system_kemar() -> Path | None:
     """The MIT KEMAR set that libmysofa installs, if it is there."""
-    shares = platformdirs.site_data_dir("libmysofa", multipath=True).split(":")
+    shares = platformdirs.site_data_dir("libmysofa", multipath=True).split(os.pathsep)
     return next((path for share in shares if (path := Path(share, "default.sofa")).exists()), None)
 
 

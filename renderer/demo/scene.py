@@ -9,6 +9,7 @@ from scipy import fft, signal
 from filters.arrays.model import wave_number
 from filters.arrays.spec import load_array
 from filters.bank import save_bank
+from filters.bank.provenance import hrtf_record
 from filters.design.designer import design_bank
 from filters.geometry.sphere import unit_vectors
 
@@ -34,7 +35,7 @@ def write_demo(bank_path: Path, recording_path: Path) -> str:
     bank = design_bank(_ARRAY, rate_hz=RATE_HZ, progress=True)
     save_bank(bank, bank_path)
     soundfile.write(recording_path, simulate_trio(), RATE_HZ, "FLOAT")
-    return str(bank.made["hrtf"]["name"])
+    return hrtf_record(bank)["name"]
 
 
 def simulate_trio() -> np.ndarray:
