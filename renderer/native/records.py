@@ -97,4 +97,7 @@ def keep_each(records: Sequence[Record | None]) -> Address:
 
 def packed(records: Sequence[Record]) -> np.ndarray:
     """Copies of records of one class, one after the other as in a C array."""
-    return np.frombuffer(bytearray().join(record._memory.tobytes() for record in records), np.uint8)
+    data = b"".join(record._memory.tobytes() for record in records)
+    row = aligned(len(data), np.uint8)
+    row[:] = np.frombuffer(data, np.uint8)
+    return row
