@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 from renderer.config.tables import Outputs
 from renderer.engine.live import Live
+from renderer.status.alarms import Trouble
 from renderer.status.report import BridgeStatus
 
 DEFAULT_BLOCK = 128
@@ -26,6 +27,7 @@ class DeviceStatus(NamedTuple):
     device: str
     latency_s: float
     bridge: BridgeStatus | None = None
+    troubles: tuple[Trouble, ...] = ()
 
 
 class Backend(Protocol):

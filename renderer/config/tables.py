@@ -41,6 +41,8 @@ class Input(Struct, frozen=True):
     buffer_ms: Annotated[float, Meta(ge=50, le=10_000)] = 500.0
     password_file: Path | None = None
     password_env: str | None = None
+    tls_verify: bool = True
+    ca_file: Path | None = None
 
     @property
     def is_stream(self) -> bool:
@@ -106,9 +108,12 @@ class Console(Struct, frozen=True):
 
 class Stream(Struct, frozen=True):
     url: str
-    source: Literal["ears", "array"] = "ears"
+    source: Literal["ears", "array", "broadcast"] = "ears"
     listener: str | None = None
     codec: Literal["opus", "aac", "wavpack", "pcm"] | None = None
     bitrate_kbps: Annotated[int, Meta(ge=16, le=100_000)] | None = None
     password_file: Path | None = None
     password_env: str | None = None
+    tls_verify: bool = True
+    ca_file: Path | None = None
+    title: Annotated[str, Meta(max_length=200)] | None = None

@@ -1,4 +1,7 @@
-"""The form of ``/status``. docs/console.md describes it, and programs rely on its keys."""
+"""The form of ``/status``. docs/console.md describes it, and programs rely on its keys.
+
+A key that a release lacked has a default, so that ``binaurald status`` can ask an older daemon.
+"""
 
 from typing import Literal
 
@@ -6,6 +9,30 @@ from msgspec import Struct
 
 AudioState = Literal["running", "waiting", "stalled"]
 LinkState = Literal["connecting", "connected", "retrying", "ended"]
+RecordingState = Literal["recording", "stopped", "waiting", "failed"]
+AlarmKind = Literal[
+    "audio",
+    "wiring",
+    "drop-outs",
+    "input",
+    "capsules",
+    "tracker",
+    "two trackers",
+    "stream",
+    "recording",
+    "disk",
+    "reload",
+    "state",
+]
+
+
+class Alarm(Struct, frozen=True, kw_only=True):
+    kind: AlarmKind
+    subject: str  # Which listener, file, stream or fault; empty where there is only one.
+    what: str
+    remedy: str
+    since: str  # ISO 8601, with the daemon's time zone.
+    lasted_s: float
 
 
 class Durations(Struct, frozen=True):
@@ -57,6 +84,14 @@ class CapsuleStatus(Struct, frozen=True, kw_only=True):
     faults: Faults
 
 
+class TrackerHealth(Struct, frozen=True, kw_only=True):
+    """Of one listener's tracker. Before its first pose, it has no sender and no age."""
+
+    sender: str | None = None
+    age_s: float | None = None
+    rate_hz: float = 0
+
+
 class ListenerStatus(Struct, frozen=True, kw_only=True):
     name: str
     bank: str | None
@@ -67,6 +102,10 @@ class ListenerStatus(Struct, frozen=True, kw_only=True):
     peak_db: list[float]
     limiter_db: float
     limited_s: float
+    max_gain_db: float = 20
+    rising: bool = False  # The sound has not yet come up to the gain.
+    testing: bool = False
+    tracker: TrackerHealth = TrackerHealth()
 
 
 class TrackerStatus(Struct, frozen=True, kw_only=True):
@@ -104,10 +143,11 @@ class StreamStatus(Struct, frozen=True, kw_only=True):
 
 class RecordingStatus(Struct, frozen=True, kw_only=True):
     path: str
-    state: Literal["recording", "failed"]
+    state: RecordingState
     error: str
     duration_s: float
     lost_s: float
+    left_s: float | None = None  # Until the disk is full.
 
 
 class Status(Struct, frozen=True, kw_only=True):
@@ -122,3 +162,5 @@ class Status(Struct, frozen=True, kw_only=True):
     input: InputStatus | None
     streams: list[StreamStatus]
     recordings: list[RecordingStatus]
+    broadcast: ListenerStatus | None = None
+    alarms: list[Alarm] = []
