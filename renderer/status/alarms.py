@@ -28,7 +28,7 @@ class AlarmList:
     """One thread updates it, and any may read it."""
 
     def __init__(self) -> None:
-        self._raised: dict[tuple[str, str], tuple[Trouble, str, float]] = {}
+        self._raised: dict[tuple[AlarmKind, str], tuple[Trouble, str, float]] = {}
 
     def update(self, troubles: Iterable[Trouble]) -> None:
         """``troubles`` is all that is wrong now, the worst first."""
