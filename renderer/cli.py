@@ -1,31 +1,44 @@
 """The ``binaurald`` command: it mounts the subcommands and turns failures into exit codes."""
 
-import logging
-import pkgutil
 import sys
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-import click
-
-import filters.commands
-import renderer.commands
-from filters.errors import InputError, RunError
 from renderer.system import signals
 
+if TYPE_CHECKING:
+    import click
 
-def commands() -> click.Group:
+
+def commands() -> "click.Group":
+    import pkgutil
+
+    import click
+
+    import filters.commands
+    import renderer.commands
+
     group = click.Group(
         "binaurald",
         help="Head-tracked binaural rendering of microphone arrays. Start with 'binaurald demo'.",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for package in (filters.commands, renderer.commands):
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            group.add_command(import_module(module.name).command)
+        for module in pkgutil.iter_modules(package.__path__):
+            if not module.name.startswith("_"):
+                group.add_command(import_module(f"{package.__name__}.{module.name}").command)
     return click.version_option(package_name="binaurald")(group)
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["run"]:  # Before the imports, which take long enough to be hit.
+        signals.hold_reloads()
+    import logging
+
+    import click
+
+    from filters.errors import InputError, RunError
+
     logging.basicConfig(format="%(message)s")
     for package in ("filters", "renderer"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -53,6 +53,9 @@ def need():
 def _own_data_home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data-home")))
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state-home")))
+        for name in ("STATE_DIRECTORY", "NOTIFY_SOCKET"):  # CI may itself be a service.
+            patch.delenv(name, raising=False)
         yield
 
 

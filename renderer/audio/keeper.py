@@ -12,12 +12,14 @@ from filters.errors import InputError
 from renderer.audio.backend import Backend
 from renderer.audio.errors import Unavailable
 from renderer.engine.live import Live
+from renderer.status.alarms import Trouble
 from renderer.status.report import AudioState
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.25
 _STALLED_AFTER_POLLS = 6  # Polls, not seconds: a paused machine is no stalled device.
 _RETRY_S = 0.5
+_GAP_FROM_S = 0.25
 _STUCK_AFTER_S = 10.0
 
 
@@ -27,13 +29,15 @@ class Keeper:
     ``on_healthy`` is called often, as long as audio is alive or a device is being awaited.
     """
 
-    def __init__(self, backend: Backend, wait: bool, on_healthy: Callable[[], None]) -> None:
+    def __init__(
+        self, backend: Backend, wait: bool, has_device: bool, on_healthy: Callable[[], None]
+    ) -> None:
         self.backend = backend
         self.state: AudioState = "waiting"
         self.reason, self.losses = "", 0
-        self._wait, self._on_healthy = wait, on_healthy
+        self._wait, self._has_device, self._on_healthy = wait, has_device, on_healthy
         self._closing = threading.Event()
-        self._heartbeat_s, self._stuck_s = time.monotonic(), 0.0
+        self._heartbeat_s, self._complaint = time.monotonic(), ""
         self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
         self._try(backend.open)
 
@@ -44,11 +48,12 @@ class Keeper:
         self._heartbeat_s = time.monotonic()
         self._thread.start()
 
-    def report_if_stuck(self) -> None:
-        heartbeat_s = self._heartbeat_s
-        if time.monotonic() - heartbeat_s > _STUCK_AFTER_S and heartbeat_s != self._stuck_s:
-            self._stuck_s = heartbeat_s
-            _log.error("The audio library does not answer. If this lasts, restart binaurald.")
+    def troubles(self) -> list[Trouble]:
+        if time.monotonic() - self._heartbeat_s > _STUCK_AFTER_S:
+            what = "The audio library does not answer."
+            return [Trouble("audio", "", what, "If this lasts, restart binaurald.")]
+        remedy = "Check the device or the sound server. The sound comes back by itself."
+        return [] if self.state == "running" else [Trouble("audio", "", self._complaint, remedy)]
 
     def close(self) -> bool:
         """Stop the audio. False if the library is stuck, and its callback may still run."""
@@ -67,11 +72,14 @@ class Keeper:
             if not (self._wait and isinstance(error, Unavailable)):
                 raise
             self.reason = str(error)
-            _log.warning("Waiting for audio: %s.", error)
+            self._complaint = f"Waiting for audio: {error}."
 
     def _start(self) -> None:
         self._live.fade_in_again()
         self.backend.start(self._live, self._delay_frames)
+        if self._has_device:  # A host may call in bursts, of up to its buffer.
+            pause_s = _GAP_FROM_S + 2 * self.backend.status().latency_s
+            self._live.gaps.state.least_ns = round(1e9 * pause_s)
         self.state, self.reason = "running", ""
 
     def _run(self) -> None:
@@ -91,7 +99,7 @@ class Keeper:
             idle_polls = idle_polls + 1 if any(map(int.__eq__, before, calls)) else 0
             stalled = idle_polls >= _STALLED_AFTER_POLLS
             if fault := "the callbacks have stalled" if stalled else self.backend.tend():
-                _log.error("Audio lost: %s. Retrying until it is back.", fault)
+                self._complaint = f"Audio lost: {fault}."
                 self.state, self.reason, self.losses = "stalled", fault, self.losses + 1
                 self.backend.close()
                 self.state = "waiting"
@@ -107,8 +115,10 @@ class Keeper:
             self._start()
         except InputError as error:
             self.backend.close()
-            if not isinstance(error, Unavailable) and str(error) != self.reason:
-                _log.error("Still no audio: %s.", error)
+            if not isinstance(error, Unavailable):
+                self._complaint = f"Still no audio: {error}."
+            elif not self.losses:
+                self._complaint = f"Waiting for audio: {error}."
             self.reason = str(error)
         else:
             _log.info("Audio is %s.", "back" if self.losses else "running")

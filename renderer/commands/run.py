@@ -66,7 +66,8 @@ _KEYS = {
 )
 @click.option("--record", type=Path, metavar="FILE", help="Record the ears to a WAV file.")
 @click.option("--record-microphones", type=Path, metavar="FILE", help="Record the array and poses.")
-@click.option("--stream", multiple=True, metavar="URL", help="Send the ears there; - is raw PCM.")
+@click.option("--broadcast", multiple=True, metavar="URL", help="Send a stereo feed; - is raw PCM.")
+@click.option("--stream", multiple=True, metavar="URL", help="Send the first listener's ears.")
 @click.option("--stream-array", multiple=True, metavar="URL", help="Send the microphones there.")
 @click.option("--http-port", type=int, metavar="N", help="Serve the console on this port.")
 @click.option("--http-host", metavar="ADDRESS", help="The console's address. [default: 127.0.0.1]")
@@ -74,13 +75,13 @@ _KEYS = {
 def command(
     config: Path | None,
     duration: float | None,
+    broadcast: tuple[str, ...],
     stream: tuple[str, ...],
     stream_array: tuple[str, ...],
     **options: object,
 ) -> None:
     """Render live, following the head tracker. SIGHUP reloads the config and the banks."""
     signals.on_stop(lambda: os._exit(0))  # Until the daemon runs, nothing needs closing.
-    signals.on_reload(lambda: None)
     # An idle BLAS thread spins, and the daemon has no work for one.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -96,13 +97,15 @@ def command(
     options["stream"] = [
         *({"url": url} for url in stream),
         *({"url": url, "source": "array"} for url in stream_array),
+        *({"url": url, "source": "broadcast"} for url in broadcast),
     ] or None
     options["osc_allow"] = options["osc_allow"] or None
     flags = {key: options[option] for option, key in _KEYS.items()}
-    setup = load_setup(load_config(config, flags))
+    settings = load_config(config, flags)
+    setup = load_setup(settings, disks_may_come=settings.audio.wait)
 
     from renderer.daemon.lifecycle import Daemon
 
-    daemon = Daemon(setup, lambda: load_config(config, flags), duration)
+    daemon = Daemon(setup, lambda: load_config(config, flags), config, duration)
     del setup  # Or its banks would outlive a reload.
     daemon.run()

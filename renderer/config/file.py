@@ -1,6 +1,7 @@
 """From a TOML file and the command line's flags to a `Config`."""
 
 import difflib
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,12 +11,14 @@ import msgspec
 from msgspec import inspect
 
 from filters.errors import InputError
-from filters.files.text import read_text
+from filters.files.text import printable, read_text
 from renderer.config.schema import Config
 
 _Table = dict[str, object]
 """TOML as it was written, before it is known to be a config."""
 
+_log = logging.getLogger(__name__)
+_FOR_ALL_LISTENERS = ("gain_db", "headphone_eq", "tracker.dialect")
 _TYPE_WORDS = {
     "int": "a whole number",
     "float": "a number",
@@ -31,18 +34,43 @@ def load_config(path: Path | None, flags: Mapping[str, object] | None = None) ->
     name = f"config {path}" if path else "option"
     settings: _Table = {}
     if path:
+        text = read_text(path, "config")
         try:
-            parsed = tomllib.loads(read_text(path, "config"))
+            parsed = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{name}: expected TOML, found an error: {error}") from None
+            raise InputError(
+                f"{name}: expected TOML, found an error: {error}{_quoted(text, str(error))}"
+            ) from None
         folder = path.absolute().parent
         settings = _tidy_table(parsed, _config_type(), "", folder, name)
-        if (given := _convert(settings, name).input).is_file:
-            _put(settings, "input.source", str(_anchored(given.source or "", folder)))
+        given = _convert(settings, name)
+        if given.input.is_file:
+            _put(settings, "input.source", str(_anchored(given.input.source or "", folder)))
+        if isinstance(given.state, str):
+            _put(settings, "state", str(_anchored(given.state, folder)))
     for key, value in (flags or {}).items():
         if value is not None:
             _put(settings, key, value)
+            _override_listeners(settings, key)
     return _convert(settings, "option")
+
+
+def _quoted(text: str, error: str) -> str:
+    """The line that ``error`` names, without what may be a stream's secret."""
+    lines, number = text.rstrip().split("\n"), re.search(r"at line (\d+)", error)
+    if not number and "end of document" not in error:
+        return ""
+    line = lines[min(int(number[1]), len(lines)) - 1 if number else -1]
+    return ": " + printable(re.sub(r"://.*", "://…", line))[:120]
+
+
+def _override_listeners(settings: _Table, key: str) -> None:
+    """An option holds for all, also for a listener whose table has that key."""
+    listeners, leaf = settings.get("listener"), key.rpartition(".")[2]
+    if key in _FOR_ALL_LISTENERS and isinstance(listeners, list):
+        names = [table["name"] for table in listeners if table.pop(leaf, None) is not None]
+        if names:
+            _log.info("The command line overrides %s of %s.", leaf, printable(", ".join(names)))
 
 
 def _put(settings: _Table, key: str, value: object) -> None:
@@ -112,7 +140,7 @@ def _hint(leaf: str, kind: inspect.StructType, prefix: str) -> str:
     homes: dict[str, list[str]] = {}
     for field in _config_type().fields:
         homes.setdefault(field.name, []).append(f"{field.name!r} above the first table")
-        for inner in getattr(field.type, "fields", ()):
+        for inner in getattr(_options(field.type)[0], "fields", ()):
             homes.setdefault(inner.name, []).append(f"'{field.name}.{inner.name}'")
     if leaf not in homes and (close := difflib.get_close_matches(leaf, own, 1)):
         return f"did you mean {prefix + close[0]!r}?"

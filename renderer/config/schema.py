@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import Annotated
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from renderer.config.tables import (
+    GAIN_RANGE_DB,
     Audio,
+    Broadcast,
     Console,
     GainDb,
     Input,
@@ -38,6 +41,10 @@ class Config(Struct, frozen=True):
     console: Console = Console()
     listener: Annotated[tuple[Listener, ...], Meta(max_length=MAX_LISTENERS)] = ()
     stream: Annotated[tuple[Stream, ...], Meta(max_length=MAX_LISTENERS)] = ()
+    max_gain_db: GainDb = GAIN_RANGE_DB[1]
+    max_rise_db_s: Annotated[float, Meta(ge=1)] = 30.0
+    state: bool | Annotated[str, Meta(min_length=1)] | None = None
+    broadcast: Broadcast | None = None
 
     def listeners(self) -> list[Listener]:
         """Every listener, with what it leaves unsaid taken from the top of the config."""
@@ -52,9 +59,17 @@ class Config(Struct, frozen=True):
                 port=each.port,
                 dialect=each.dialect or self.tracker.dialect,
                 map=each.map + self.tracker.map,
+                max_gain_db=min(each.max_gain_db, self.max_gain_db),
             )
             for index, each in enumerate(self.listener or [Listener("main")])
         ]
+
+    def broadcast_feed(self) -> Broadcast | None:
+        """There is one if it has a table or a stream. Of the rest, it takes only the bank."""
+        if not self.broadcast and all(each.source != "broadcast" for each in self.stream):
+            return None
+        feed = self.broadcast or Broadcast()
+        return replace(feed, bank=feed.bank or self.bank or self.listeners()[0].bank)
 
     def output_pairs(self) -> list[Outputs | None]:
         """Listener n plays on channels 2n - 1 and 2n, except that JACK connects nothing unasked."""

@@ -9,9 +9,12 @@ from filters.errors import InputError
 
 BLOCK_RANGE = (16, 4096)
 GAIN_RANGE_DB = (-120.0, 20.0)
+USUAL_CONSOLE_PORT = 8090
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 GainDb = Annotated[float, Meta(ge=GAIN_RANGE_DB[0], le=GAIN_RANGE_DB[1])]
+CeilingDb = Annotated[float, Meta(ge=-60, le=0)]
+AngleDeg = Annotated[float, Meta(ge=-720, le=720)]
 Outputs = Annotated[tuple[int | str, ...], Meta(min_length=2, max_length=2)]
 Unit = Literal["deg", "rad", "-1..1", "0..1"]
 Order = Literal["ypr", "yrp", "pyr", "pry", "ryp", "rpy"]
@@ -62,7 +65,7 @@ class Jack(Struct, frozen=True):
 
 class Limiter(Struct, frozen=True):
     enabled: bool = True
-    ceiling_db: Annotated[float, Meta(ge=-60, le=0)] = -1.0
+    ceiling_db: CeilingDb = -1.0
 
 
 class Mapping(Struct, frozen=True):
@@ -92,11 +95,21 @@ class Listener(Struct, frozen=True):
     port: Port | None = None
     dialect: str | None = None
     map: tuple[Mapping, ...] = ()
+    max_gain_db: GainDb = GAIN_RANGE_DB[1]
+
+
+class Broadcast(Struct, frozen=True):
+    bank: Path | None = None
+    gain_db: GainDb = 0.0
+    mute: bool = False
+    ypr_deg: tuple[AngleDeg, AngleDeg, AngleDeg] = (0.0, 0.0, 0.0)
+    ceiling_db: CeilingDb = -1.0
 
 
 class Record(Struct, frozen=True):
     ears: Path | None = None
     microphones: Path | None = None
+    at_start: bool = True
 
 
 class Console(Struct, frozen=True):

@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from filters.files.text import printable
 from renderer.status.report import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -30,6 +31,13 @@ def _family(
 def _families(status: Status) -> Iterator[Metric]:
     audio, tracker, capsules = status.audio, status.tracker, status.capsules
     yield _family("running", "1 while audio is alive.", status.state == "running")
+    yield _family("alarms", "How many things are wrong.", len(status.alarms))
+    alarms = GaugeMetricFamily(
+        "binaurald_alarm_seconds", "For how long each alarm has stood.", labels=["kind", "subject"]
+    )
+    for alarm in status.alarms:
+        alarms.add_metric([alarm.kind, printable(alarm.subject)], alarm.lasted_s)
+    yield alarms
     yield _family("reloads_total", "Reloads that were taken.", status.reloads)
     yield _family("blocks_total", "Blocks rendered.", audio.blocks)
     yield _family("late_blocks_total", "Blocks that missed their deadline.", audio.late_blocks)
@@ -46,9 +54,12 @@ def _families(status: Status) -> Iterator[Metric]:
     faults = {fault: len(numbers) for fault, numbers in asdict(capsules.faults).items()}
     yield _family("capsule_faults", "Capsules with each kind of fault.", faults, "fault")
     each = status.listeners
+    ages_s = {x.name: x.tracker.age_s for x in each if x.tracker.age_s is not None}
     for name, meaning, values in (
         ("poses_total", "Poses followed.", {x.name: x.poses for x in each}),
         ("gain_db", "The listener's gain.", {x.name: x.gain_db for x in each}),
+        ("tracker_rate_hz", "Poses a second.", {x.name: x.tracker.rate_hz for x in each}),
+        ("tracker_age_seconds", "Since the tracker's last pose.", ages_s),
         ("muted", "1 while muted.", {x.name: x.mute for x in each}),
         (
             "limited_seconds_total",
@@ -61,6 +72,8 @@ def _families(status: Status) -> Iterator[Metric]:
     yield _family("stream_connected", "1 while the stream is connected.", streams, "url")
     recordings = {x.path: x.state == "recording" for x in status.recordings}
     yield _family("recording", "1 while the file is being written.", recordings, "path")
+    left_s = {x.path: x.left_s for x in status.recordings if x.left_s is not None}
+    yield _family("recording_left_seconds", "Until the disk is full.", left_s, "path")
     if bridge := audio.bridge or (status.input.buffer if status.input else None):
         yield _family("bridge_gaps_total", "Gaps between the two clocks.", bridge.gaps)
         yield _family("bridge_drift_ppm", "How fast the array's clock runs.", bridge.drift_ppm)

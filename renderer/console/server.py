@@ -2,14 +2,14 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import waitress
 
 from renderer.config.tables import Console
 from renderer.console.access import Access
 from renderer.console.routes import console_app
-from renderer.listeners.listener import Listener
+from renderer.listeners.desk import Desk
 from renderer.status.report import Status
 from renderer.system.sockets import listen_for_http
 
@@ -22,10 +22,10 @@ class ConsoleServer:
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
         self._server: waitress.server.BaseWSGIServer | None = None
 
-    def start(self, status: Callable[[], Status], listeners: Sequence[Listener]) -> None:
+    def start(self, status: Callable[[], Status], desk: Desk) -> None:
         logging.getLogger("waitress").setLevel(logging.ERROR)
         self._server = waitress.create_server(
-            console_app(self._access, status, listeners),
+            console_app(self._access, status, desk),
             sockets=[self._socket],
             threads=1,  # Each busy thread is a rival of the trackers' for the GIL.
             ident="binaurald",

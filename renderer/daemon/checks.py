@@ -18,12 +18,13 @@ from renderer.tracking.senders import allowed_networks
 _NOT_IN_NAMES = re.compile(r"[\s#*,/?\[\]{}:\\\x00-\x1f\x7f]")
 
 
-def check_config(settings: Config) -> None:
+def check_config(settings: Config, disks_may_come: bool) -> None:
+    """``disks_may_come``: a recording's folder need not be there yet."""
     if settings.audio.block is not None:
         check_block(settings.audio.block)
     _check_listeners(settings)
     _check_outputs(settings)
-    _check_recordings(settings)
+    _check_recordings(settings, disks_may_come)
     _check_streams(settings)
     allowed_networks(settings.tracker)
     if settings.console.port is not None:
@@ -55,11 +56,12 @@ def _check_outputs(settings: Config) -> None:
     _check_once("output", outputs)
 
 
-def _check_recordings(settings: Config) -> None:
+def _check_recordings(settings: Config, disks_may_come: bool) -> None:
     paths = [path for path in (settings.record.ears, settings.record.microphones) if path]
     _check_once("recording", paths)
     for path in paths:
-        check_output(path)
+        if not disks_may_come:
+            check_output(path)
         if path.suffix.lower() not in (".wav", ".rf64"):
             raise InputError(f"recording {path}: expected a .wav file, found {path.suffix!r}")
 
@@ -70,6 +72,11 @@ def _check_streams(settings: Config) -> None:
     _check_once("stream", (shown(each.url) for each in settings.stream if each.url == "-"))
     names = [listener.name.lower() for listener in settings.listeners()]
     for stream in settings.stream:
+        if stream.listener and stream.source == "broadcast":
+            raise InputError(
+                f"stream {shown(stream.url)}: expected no listener for the broadcast feed, "
+                f"found {stream.listener!r}"
+            )
         if stream.listener and stream.listener.lower() not in names:
             raise InputError(
                 f"stream {shown(stream.url)}: expected a listener of {', '.join(names)}; "

@@ -8,15 +8,19 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Literal
 
 from filters.errors import RunError
 from renderer.config.schema import Config
+from renderer.daemon.lookout import Lookout
+from renderer.daemon.memory import open_memory
 from renderer.daemon.parts import Parts
 from renderer.daemon.reload import reloaded_setup
 from renderer.daemon.setup import Setup
 from renderer.daemon.snapshot import take_status
-from renderer.engine.outlet import RAMP_S
+from renderer.engine.fader import RAMP_S
+from renderer.status.alarms import AlarmList, Trouble, alarms_in_brief
 from renderer.status.report import Status
 from renderer.system import signals
 from renderer.system.memory import lock_memory
@@ -29,15 +33,20 @@ _REPORT_EVERY_S = 10.0
 
 
 class Daemon:
-    """``read_config`` is called again at every reload."""
+    """``read_config`` is called again at every reload. ``config_path`` is its file, if any."""
 
     def __init__(
-        self, setup: Setup, read_config: Callable[[], Config], duration_s: float | None = None
+        self,
+        setup: Setup,
+        read_config: Callable[[], Config],
+        config_path: Path | None = None,
+        duration_s: float | None = None,
     ) -> None:
-        self._read_config = read_config
-        self._notifier = Notifier()
+        self._read_config, self._config_path = read_config, config_path
+        self._notifier, self._alarms = Notifier(), AlarmList()
         self._requests: queue.SimpleQueue[Literal["stop", "reload"]] = queue.SimpleQueue()
-        self._reload_asked = False
+        self._reload_asked = self._told_of_rise = False
+        self._failed_reload: list[Trouble] = []
         self._started_s = time.monotonic()
         self._reloads, self._load = 0, 0.0
         with ExitStack() as stack:
@@ -47,23 +56,25 @@ class Daemon:
 
     def status(self) -> Status:
         uptime_s = time.monotonic() - self._started_s
-        return take_status(self._parts, uptime_s, self._reloads, self._load)
+        return take_status(self._parts, self._alarms.alarms(), uptime_s, self._reloads, self._load)
 
     def run(self) -> None:
         """Play until a signal, the duration or the end of the input file."""
         signals.on_stop(lambda: self._requests.put("stop"))
         signals.on_reload(lambda: self._requests.put("reload"))
-        stopped = True
-        with self._open, ExitStack() as stack:
-            self._parts.start_recorders(stack)
+        config, stopped, clean = self._path.setup.config, True, False
+        with self._open:
+            self._parts.recordings.open(config.audio.wait)
+            self._memory = open_memory(self._parts.desk, config, self._config_path)
             try:
                 self._start()
                 self._watch()
+                clean = True
             finally:
                 self._notifier.send("STOPPING=1")
-                stopped = self._keeper.close()
-                if stopped:
-                    self._path.live.close()
+                stopped = self._parts.stop()
+                if self._memory:
+                    self._memory.close(clean)
         _log.info(self._summary())
         if not stopped:  # Its callback may still run, so the engine's memory must stay.
             _log.warning("The audio library is stuck; leaving without it.")
@@ -74,14 +85,18 @@ class Daemon:
         sys.setswitchinterval(0.0002)
         gc.freeze()
         claim_rights()
-        self._keeper.start(self._path.live, self._path.limiter_delay_frames)
-        self._parts.tracker.start()
+        self._parts.start()
+        if self._memory:
+            self._memory.start()
         if self._parts.console:
-            self._parts.console.start(self.status, self._path.listeners)
+            self._parts.console.start(self.status, self._parts.desk)
         self._state, self._told_block = self._keeper.state, self._parts.block()
         if self._state == "running":
-            _log.info("Ready: %s", self._describe())
-        self._notifier.send("READY=1", self._status_line())
+            _log.info("Ready: %s", self._parts.describe())
+        self._lookout = Lookout(self._parts)
+        self._update_alarms()
+        self._told_status = self._status_line()
+        self._notifier.send("READY=1", self._told_status)
 
     def _watch(self) -> None:
         live, rate_hz = self._path.live.state, self._path.setup.rate_hz
@@ -99,26 +114,32 @@ class Daemon:
             self._reload_asked |= request == "reload"
             now_s = time.monotonic()
             self._load = (live.busy_ns - busy_ns) / 1e9 / max(now_s - then_s, 0.01)
-            self._tend(now_s - then_s)
+            self._tend()
             then_s, busy_ns = now_s, live.busy_ns
             if now_s - reported_s >= _REPORT_EVERY_S and live.late + live.xruns > troubles:
                 troubles, reported_s = live.late + live.xruns, now_s
                 _log.warning("%d late blocks and %d xruns so far.", live.late, live.xruns)
 
-    def _tend(self, elapsed_s: float) -> None:
+    def _tend(self) -> None:
         parts, path, keeper = self._parts, self._path, self._keeper
         if parts.feed and parts.feed.error:
             raise parts.feed.error
         if not parts.tracker.alive:
             raise RunError("the tracker's thread has stopped")
-        keeper.report_if_stuck()
         if keeper.state != self._state:
             self._state = keeper.state
             if self._state == "running" and not keeper.losses:
-                _log.info("Ready: %s", self._describe())
-            self._notifier.send(self._status_line())
-        if self._state == "running":
-            parts.capsules.update(path.live.stage.convolver.line.meters, elapsed_s)
+                _log.info("Ready: %s", parts.describe())
+        self._update_alarms()
+        if (line := self._status_line()) != self._told_status:
+            self._told_status = line
+            self._notifier.send(line)
+        if not self._told_of_rise and any(each.outlet.fader.rising for each in parts.desk.heads):
+            self._told_of_rise = True
+            _log.info(
+                "Gain rises by at most %g dB a second. max_rise_db_s = inf lifts that limit.",
+                path.setup.config.max_rise_db_s,
+            )
         if path.changing():
             return
         if self._reload_asked:
@@ -130,40 +151,44 @@ class Daemon:
             self._told_block = block
             path.change(path.setup, block)
 
+    def _update_alarms(self) -> None:
+        forgetful = self._memory.troubles() if self._memory else []
+        self._alarms.update([*self._lookout.troubles(), *self._failed_reload, *forgetful])
+
     def _reload(self) -> None:
         self._notifier.reloading()
         try:
             setup = reloaded_setup(self._read_config(), self._path.setup)
+            levels = [listener.level for listener in self._parts.desk.heads]
             self._path.change(setup, self._parts.block())
         except Exception as error:  # Whatever it is, it must not end the concert.
-            _log.error("Not reloaded, and playing on as before: %s", str(error) or repr(error))
+            reason = (str(error) or repr(error)).rstrip(".")
+            what = f"Not reloaded at {time.strftime('%X')}, and playing on as before: {reason}."
+            self._failed_reload = [Trouble("reload", "", what, "Mend that, and reload again.")]
         else:
             self._parts.follow_setup()
-            self._reloads += 1
+            self._reloads, self._failed_reload = self._reloads + 1, []
             lock_memory()
+            for listener, before in zip(self._parts.desk.heads, levels, strict=True):
+                if listener.level.preset != before.preset and listener.level.held_down:
+                    _log.info("%s stays as set by hand: %s.", listener.name, listener.level.text)
             _log.info("Reloaded.")
+        self._update_alarms()
         self._notifier.send("READY=1")
 
     def _fade_out(self) -> None:
-        for listener in self._path.listeners:
-            listener.set_level(leaving=True)
+        for listener in self._parts.desk.heads:
+            listener.leave()
         if self._keeper.state == "running":
             time.sleep(RAMP_S + 2 * self._parts.latency_s())
 
-    def _describe(self) -> str:
-        parts, setup, listeners = self._parts, self._path.setup, len(self._path.listeners)
-        return (
-            f"{setup.channels} microphones to {listeners} listener{'s' * (listeners > 1)} on "
-            f"{setup.config.audio.backend} ({self._keeper.backend.status().device}), "
-            f"{setup.rate_hz} Hz, block {parts.block()}, "
-            f"latency {parts.latency_s() * 1000:.1f} ms; "
-            f"OSC on {parts.tracker.host}:{parts.tracker.ports[None]}"
-            + (f"; console on {parts.console.url}" if parts.console else "")
-        )
-
     def _status_line(self) -> str:
-        running = self._state == "running"
-        return f"STATUS={self._describe() if running else 'Waiting: ' + self._keeper.reason}"
+        alarms = [alarm.what for alarm in self._alarms.alarms()]
+        if self._state != "running":
+            return f"STATUS=Waiting: {self._keeper.reason}" + f". {alarms_in_brief(alarms)}" * bool(
+                alarms
+            )
+        return f"STATUS={alarms_in_brief(alarms) if alarms else self._parts.describe()}"
 
     def _summary(self) -> str:
         live, rejected = self._path.live.state, self.status().tracker.rejected

@@ -1,5 +1,6 @@
 """The parts of a running daemon. Each is handed the few settings that it needs, and no more."""
 
+import logging
 from contextlib import ExitStack, closing
 from typing import Protocol
 
@@ -13,13 +14,18 @@ from renderer.daemon.setup import Setup
 from renderer.daemon.signal_path import SignalPath
 from renderer.engine.bridge import Bridge
 from renderer.engine.ring import Ring
-from renderer.recording.recorder import Recorder
+from renderer.listeners.desk import Desk
+from renderer.recording.recorder import Recordings
+from renderer.recording.take import Track
 from renderer.status.report import InputStatus
 from renderer.streaming.jobs import SendJob
+from renderer.streaming.plan import shown
 from renderer.streaming.sender import Sender
 from renderer.system.systemd import Notifier
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.server import TrackerServer
+
+_log = logging.getLogger(__name__)
 
 
 class Feed(Protocol):
@@ -62,16 +68,25 @@ class Parts:
         self.feed = _open_feed(setup)
         if self.feed:
             stack.callback(self.feed.close)
-        self.keeper = Keeper(choose_backend(setup), config.audio.wait, notifier.feed_watchdog)
+        self.keeper = Keeper(
+            choose_backend(setup),
+            config.audio.wait,
+            config.audio.backend != "null",
+            notifier.feed_watchdog,
+        )
         stack.callback(self.keeper.close)
         self.path = SignalPath(setup, self.block(), self.feed.source if self.feed else None)
-        self.capsules = CapsuleWatch(setup.channels, "azimuth_deg" in setup.array)
+        padded = config.audio.backend == "portaudio" and not self.feed
+        self.capsules = CapsuleWatch(setup.channels, "azimuth_deg" in setup.array, padded)
         limits = [] if duration_s is None else [round(duration_s * setup.rate_hz)]
         if self.feed and self.feed.frames:
             tail = self.path.live.stage.tail_frames + self.path.limiter_delay_frames
             limits.append(self.feed.frames + tail)
         self.frame_limit = min(limits, default=None)
-        self.recorders: list[Recorder] = []
+        tracks = self._tracks()
+        self.recordings = stack.enter_context(closing(Recordings(tracks, config.record.at_start)))
+        record = self.recordings.record if tracks else None
+        self.desk = Desk(self.path.listeners, self.path.broadcast, record)
         self.senders = [
             stack.enter_context(closing(self._sender(stream, job)))
             for stream, job in zip(config.stream, setup.stream_jobs, strict=True)
@@ -81,20 +96,31 @@ class Parts:
     def follow_setup(self) -> None:
         """Hand on what a reload may change, from the signal path's setup."""
         setup = self.path.setup
-        dialects = [Dialect(seat.settings.dialect, seat.settings.map) for seat in setup.seats]
-        self.tracker.configure(setup.config.tracker, self.path.listeners, dialects)
+        dialects = [Dialect(seat.settings.dialect, seat.settings.map) for seat in setup.all_seats]
+        self.tracker.configure(setup.config.tracker, self.desk, dialects)
         for sender in self.senders:
             sender.capsule_gains = setup.gains
 
-    def start_recorders(self, stack: ExitStack) -> None:
-        record, live = self.path.setup.config.record, self.path.live
-        for file, ring, posed in (
-            (record.ears, live.ear_ring, []),
-            (record.microphones, live.microphone_ring, self.path.listeners),
-        ):
-            if file and ring:
-                recorder = Recorder(file, ring, self.frame_limit, posed)
-                self.recorders.append(stack.enter_context(closing(recorder)))
+    def start(self) -> None:
+        """The sound and the trackers."""
+        self.keeper.start(self.path.live, self.path.limiter_delay_frames)
+        self.tracker.start()
+
+    def stop(self) -> bool:
+        """The sound. False if the audio library is stuck, and its callback may still run."""
+        if stopped := self.keeper.close():
+            self.path.live.close()
+        return stopped
+
+    def describe(self) -> str:
+        setup, listeners = self.path.setup, len(self.path.listeners)
+        return (
+            f"{setup.channels} microphones to {listeners} listener{'s' * (listeners > 1)} on "
+            f"{setup.config.audio.backend} ({self.keeper.backend.status().device}), "
+            f"{setup.rate_hz} Hz, block {self.block()}, latency {self.latency_s() * 1000:.1f} ms; "
+            f"OSC on {self.tracker.host}:{self.tracker.ports[None]}"
+            + (f"; console on {self.console.url}" if self.console else "")
+        )
 
     def block(self) -> int:
         """The host's block size now, as far as the engine can follow it."""
@@ -105,14 +131,34 @@ class Parts:
         limiter_s = self.path.limiter_delay_frames / self.path.setup.rate_hz
         return self.keeper.backend.status().latency_s + limiter_s
 
+    def _tracks(self) -> list[Track]:
+        record, live = self.path.setup.config.record, self.path.live
+        return [
+            Track(file, ring, live.gaps, posed, self.frame_limit)
+            for file, ring, posed in (
+                (record.ears, live.ear_ring, []),
+                (record.microphones, live.microphone_ring, self.path.listeners),
+            )
+            if file and ring
+        ]
+
     def _sender(self, stream: Stream, job: SendJob | None) -> Sender:
         live, listeners = self.path.live, self.path.listeners
         if stream.source == "array":
             assert live.microphone_ring
-            return Sender(stream.url, job, live.microphone_ring, None, self.path.setup.gains)
+            return Sender(stream, job, live.microphone_ring, capsule_gains=self.path.setup.gains)
+        if stream.source == "broadcast":
+            assert live.broadcast_ring
+            return Sender(stream, job, live.broadcast_ring)
         names = [listener.name.lower() for listener in listeners]
         seat = names.index((stream.listener or names[0]).lower())
-        return Sender(stream.url, job, live.ear_ring, (seat, listeners[seat].name), None)
+        _log.info(
+            "Stream %s follows the mute, gain and headphone EQ of %s. For a feed that does not, "
+            'use --broadcast or source = "broadcast".',
+            shown(stream.url),
+            listeners[seat].name,
+        )
+        return Sender(stream, job, live.ear_ring, listener=(seat, listeners[seat].name))
 
 
 def choose_backend(setup: Setup) -> Backend:

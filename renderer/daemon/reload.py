@@ -20,12 +20,18 @@ def reloaded_setup(wanted: Config, running: Setup) -> Setup:
             f"listeners: expected {', '.join(before)}, found {', '.join(names)}; "
             "changing them needs a restart"
         )
+    same_feeds = bool(replace(now, broadcast=wanted.broadcast).broadcast_feed()) == bool(
+        running.broadcast
+    )
     possible = replace(
         now,
         bank=wanted.bank,
         gains=wanted.gains,
         gain_db=wanted.gain_db,
         mute=wanted.mute,
+        max_gain_db=wanted.max_gain_db,
+        max_rise_db_s=wanted.max_rise_db_s,
+        broadcast=wanted.broadcast if same_feeds else now.broadcast,
         headphone_eq=wanted.headphone_eq,
         limiter=replace(wanted.limiter, enabled=now.limiter.enabled),
         tracker=replace(wanted.tracker, host=now.tracker.host, port=now.tracker.port),
@@ -34,7 +40,7 @@ def reloaded_setup(wanted: Config, running: Setup) -> Setup:
             for new, old in zip(wanted.listener, now.listener, strict=True)
         ),
     )
-    setup = load_setup(possible)
+    setup = load_setup(possible, disks_may_come=True)
     name = f"bank {setup.seats[0].settings.bank}"
     check_same_input(setup.seats[0].bank, running.seats[0].bank, name, "the running")
     if later := [key for key, value in asdict(wanted).items() if getattr(possible, key) != value]:

@@ -18,6 +18,7 @@ from filters.files.headphone_eq import HeadphoneEq, read_headphone_eq
 from renderer.config.schema import Config
 from renderer.config.tables import Listener
 from renderer.daemon.checks import check_config
+from renderer.daemon.loudness import loudness_db
 from renderer.streaming.jobs import ReceiveJob, SendJob
 from renderer.streaming.plan import receiving_job, sending_job
 
@@ -42,6 +43,19 @@ class Setup:
     # Jobs hold passwords.
     stream_jobs: list[SendJob | None] = field(default_factory=list, repr=False)
     input_job: ReceiveJob | None = field(default=None, repr=False)
+    broadcast: Seat | None = None
+
+    @property
+    def all_seats(self) -> list[Seat]:
+        """The listeners', and then the broadcast feed's."""
+        return [*self.seats, *filter(None, [self.broadcast])]
+
+    @cached_property
+    def loudnesses_db(self) -> list[float]:
+        """For each of `all_seats`."""
+        kinds = {(seat.settings.bank, seat.settings.headphone_eq): seat for seat in self.all_seats}
+        found = {k: loudness_db(s.bank, self.gains, s.headphone_eq) for k, s in kinds.items()}
+        return [found[seat.settings.bank, seat.settings.headphone_eq] for seat in self.all_seats]
 
     @property
     def channels(self) -> int:
@@ -67,9 +81,12 @@ class Setup:
         return recording
 
 
-def load_setup(settings: Config) -> Setup:
-    check_config(settings)
-    seats = _load_seats(settings.listeners())
+def load_setup(settings: Config, disks_may_come: bool = False) -> Setup:
+    check_config(settings, disks_may_come)
+    feed = settings.broadcast_feed()
+    on_air = [Listener("broadcast", feed.bank, feed.gain_db, feed.mute)] if feed else []
+    seats = _load_seats(settings.listeners() + on_air)
+    broadcast = seats.pop() if feed else None
     bank, spec, inputs = seats[0].bank, settings.audio.channel_map, settings.jack.inputs
     if isinstance(inputs, tuple) and len(inputs) != bank.channels:
         raise InputError(
@@ -82,6 +99,7 @@ def load_setup(settings: Config) -> Setup:
         read_gain_factors(settings.gains, bank.channels) if settings.gains else None,
         [sending_job(stream, bank) for stream in settings.stream],
         receiving_job(settings.input, bank.rate_hz) if settings.input.is_stream else None,
+        broadcast,
     )
 
 

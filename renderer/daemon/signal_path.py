@@ -1,7 +1,9 @@
 """The engine and its listeners, built from a setup and rebuilt without a gap when that changes."""
 
 from filters.limits import check_memory
-from renderer.daemon.setup import Setup
+from filters.orientation import Pose
+from renderer.config.tables import Broadcast
+from renderer.daemon.setup import Seat, Setup
 from renderer.engine.bridge import Bridge
 from renderer.engine.convolver import Convolver
 from renderer.engine.delay_line import DelayLine
@@ -11,6 +13,7 @@ from renderer.engine.outlet import Outlet
 from renderer.engine.ring import Ring
 from renderer.engine.stage import Stage
 from renderer.engine.steering import Steering
+from renderer.listeners.level import Preset
 from renderer.listeners.listener import Listener
 from renderer.system.scheduling import raise_priority
 
@@ -23,23 +26,26 @@ class SignalPath:
     def __init__(self, setup: Setup, block: int, feed: Ring | Bridge | None = None) -> None:
         self.setup, self.block = setup, block
         self.pose_latency = Histogram()
-        settings = setup.config
-        ceiling_db = settings.limiter.ceiling_db if settings.limiter.enabled else None
-        self.listeners = [
-            Listener(own.name, Outlet(setup.rate_hz, ceiling_db), own.gain_db or 0, bool(own.mute))
-            for own in settings.listeners()
+        config = setup.config
+        self._heads = [
+            Listener(seat.settings.name, _outlet(setup, seat), _preset(seat), loudness_db)
+            for seat, loudness_db in zip(setup.all_seats, setup.loudnesses_db, strict=True)
         ]
-        tapped, slack = {stream.source for stream in settings.stream}, _SLACK_S * setup.rate_hz
-        ear_frames = slack if settings.record.ears or "ears" in tapped else 0
-        if settings.audio.backend == "portaudio":  # The clock bridge may read this ring.
+        self.listeners = self._heads[: len(setup.seats)]
+        self.broadcast = self._heads[-1] if setup.broadcast else None
+        self._aim_broadcast(None, config.broadcast_feed())
+        tapped, slack = {stream.source for stream in config.stream}, _SLACK_S * setup.rate_hz
+        ear_frames = slack if config.record.ears or "ears" in tapped else 0
+        if config.audio.backend == "portaudio":  # The clock bridge may read this ring.
             ear_frames = max(ear_frames, 2 * setup.rate_hz)
-        raw = settings.record.microphones or "array" in tapped
+        raw = config.record.microphones or "array" in tapped
         self.live = Live(
             self._build(setup, block),
-            [listener.outlet for listener in self.listeners],
+            [listener.outlet for listener in self._heads],
             Ring(2 * len(setup.seats), ear_frames, setup.rate_hz),
             Ring(setup.channels, slack, setup.rate_hz) if raw else None,
             feed,
+            Ring(2, slack, setup.rate_hz) if setup.broadcast else None,
         )
 
     @property
@@ -48,42 +54,61 @@ class SignalPath:
 
     def change(self, setup: Setup, block: int) -> None:
         """Crossfade to a setup with the same inputs and listeners, once `changing` is False."""
-        self.live.swap(self._build(setup, block))
-        for listener, old, new in zip(self.listeners, self.setup.seats, setup.seats, strict=True):
-            # What was set by OSC or on the console stays, unless the config changes it.
-            was, now = old.settings, new.settings
-            listener.set_level(
-                gain_db=None if now.gain_db == was.gain_db else now.gain_db,
-                muted=None if now.mute == was.mute else now.mute,
-            )
-            listener.outlet.set_ceiling(setup.config.limiter.ceiling_db)
+        loudnesses_db = zip(setup.loudnesses_db, self.setup.loudnesses_db, strict=True)
+        self.live.swap(self._build(setup, block), [new - old for new, old in loudnesses_db])
+        for listener, seat in zip(self._heads, setup.all_seats, strict=True):
+            listener.outlet.set_limits(_ceiling_db(setup, seat), setup.config.max_rise_db_s)
+            listener.set_preset(_preset(seat))
+        self._aim_broadcast(self.setup.config.broadcast_feed(), setup.config.broadcast_feed())
         self.setup, self.block = setup, block
 
     def changing(self) -> bool:
         before, swapping = self.live.stage, self.live.swapping()
         if self.live.stage is not before:
-            for listener in self.listeners:
+            for listener, loudness_db in zip(self._heads, self.setup.loudnesses_db, strict=True):
                 listener.head.forget_old_ears()
+                listener.loudness_db = loudness_db
+                listener.on_change()
         return swapping
+
+    def _aim_broadcast(self, old: Broadcast | None, new: Broadcast | None) -> None:
+        if self.broadcast and new and new.ypr_deg != (old or Broadcast()).ypr_deg:
+            self.broadcast.look(Pose.from_ypr(*new.ypr_deg))
 
     def _build(self, setup: Setup, block: int) -> Stage:
         # Four slots of two ears, at 8 bytes a tap; up to twice that for an odd block size.
-        needed = sum(64 * setup.channels * (seat.bank.taps + block) for seat in setup.seats)
+        needed = sum(64 * setup.channels * (seat.bank.taps + block) for seat in setup.all_seats)
         needed *= 2 if block & (block - 1) else 1
         check_memory(needed, "the engine", "take fewer listeners, or banks with fewer taps")
-        taps = max(seat.bank.taps for seat in setup.seats)
+        taps = max(seat.bank.taps for seat in setup.all_seats)
         line = DelayLine(setup.channels, taps, _partition(block, taps), setup.rate_hz, setup.gains)
         steerings = [
             Steering(seat.bank, line, listener.pose, self.pose_latency)
-            for seat, listener in zip(setup.seats, self.listeners, strict=True)
+            for seat, listener in zip(setup.all_seats, self._heads, strict=True)
         ]
         convolver = Convolver(line, [steering.ears for steering in steerings])
-        stage = Stage(convolver, [seat.headphone_eq for seat in setup.seats])
+        stage = Stage(convolver, [seat.headphone_eq for seat in setup.all_seats])
         if convolver.needs_second_core:
             convolver.start_helper(raise_priority)
-        for listener, steering in zip(self.listeners, steerings, strict=True):
+        for listener, steering in zip(self._heads, steerings, strict=True):
             listener.head.steer(steering)
         return stage
+
+
+def _outlet(setup: Setup, seat: Seat) -> Outlet:
+    limited = setup.config.limiter.enabled or seat is setup.broadcast
+    ceiling_db = _ceiling_db(setup, seat) if limited else None
+    return Outlet(setup.rate_hz, ceiling_db, setup.config.max_rise_db_s)
+
+
+def _ceiling_db(setup: Setup, seat: Seat) -> float:
+    feed = setup.config.broadcast_feed() if seat is setup.broadcast else None
+    return (feed or setup.config.limiter).ceiling_db
+
+
+def _preset(seat: Seat) -> Preset:
+    own = seat.settings
+    return Preset(own.gain_db or 0.0, bool(own.mute), own.max_gain_db)
 
 
 def _partition(block: int, taps: int) -> int:

@@ -6,7 +6,14 @@ from numpy.typing import ArrayLike
 from renderer.daemon.parts import Parts
 from renderer.daemon.setup import Seat
 from renderer.listeners.listener import Listener
-from renderer.status.report import AudioStatus, CapsuleStatus, ListenerStatus, Status
+from renderer.status.report import (
+    Alarm,
+    AudioStatus,
+    CapsuleStatus,
+    ListenerStatus,
+    Status,
+    TrackerHealth,
+)
 
 _FLOOR_DB = -120.0
 
@@ -15,11 +22,19 @@ def _db(amplitudes: ArrayLike) -> list[float]:
     return (20 * np.log10(np.maximum(amplitudes, 10 ** (_FLOOR_DB / 20)))).round(1).tolist()
 
 
-def take_status(parts: Parts, uptime_s: float, reloads: int, load: float) -> Status:
+def take_status(
+    parts: Parts, alarms: list[Alarm], uptime_s: float, reloads: int, load: float
+) -> Status:
     path, keeper = parts.path, parts.keeper
     setup, live, running = path.setup, path.live.state, keeper.state == "running"
     peaks, powers = path.live.stage.convolver.line.meters[:2] * running
     device = keeper.backend.status()
+    heads = [
+        _listener(listener, seat, parts.tracker.health(index), running)
+        for index, (listener, seat) in enumerate(
+            zip(parts.desk.heads, setup.all_seats, strict=True)
+        )
+    ]
     return Status(
         state=keeper.state,
         reason=keeper.reason,
@@ -47,18 +62,19 @@ def take_status(parts: Parts, uptime_s: float, reloads: int, load: float) -> Sta
             peak_db=_db(peaks),
             faults=parts.capsules.faults(),
         ),
-        listeners=[
-            _listener(listener, seat, running)
-            for listener, seat in zip(path.listeners, setup.seats, strict=True)
-        ],
+        listeners=heads[: len(setup.seats)],
         tracker=parts.tracker.status(path.pose_latency.summary_s()),
         input=parts.feed.status() if parts.feed else None,
         streams=[sender.status() for sender in parts.senders],
-        recordings=[recorder.status() for recorder in parts.recorders],
+        recordings=parts.recordings.status(),
+        broadcast=heads[-1] if setup.broadcast else None,
+        alarms=alarms,
     )
 
 
-def _listener(listener: Listener, seat: Seat, running: bool) -> ListenerStatus:
+def _listener(
+    listener: Listener, seat: Seat, tracker: TrackerHealth, running: bool
+) -> ListenerStatus:
     outlet = listener.outlet.state
     left_db, right_db, limiter_db = _db(
         [outlet.peak_left * running, outlet.peak_right * running, outlet.least_gain]
@@ -73,4 +89,8 @@ def _listener(listener: Listener, seat: Seat, running: bool) -> ListenerStatus:
         peak_db=[left_db, right_db],
         limiter_db=limiter_db,
         limited_s=outlet.limited_frames / seat.bank.rate_hz,
+        max_gain_db=listener.level.preset.max_gain_db,
+        rising=outlet.fader.rising,
+        testing=outlet.beeps.sounding,
+        tracker=tracker,
     )

@@ -10,12 +10,7 @@ from renderer.native import simd
 from renderer.native.compiler import kernel
 from renderer.native.kinds import Address, Vector
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    doubles,
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import doubles, floats, integers, record_at
 from renderer.native.records import Record, keep
 
 _TERMS_PER_PASS = 8

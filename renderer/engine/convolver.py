@@ -16,12 +16,7 @@ from renderer.native.compiler import entry, kernel
 from renderer.native.denormals import flush_denormals, restore_float_mode
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    float_address,
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import float_address, floats, integers, record_at
 from renderer.native.records import Record, keep, keep_each
 from renderer.system.locks import await_semaphore, new_semaphore, post_semaphore
 from renderer.system.scheduling import has_second_core

@@ -15,13 +15,7 @@ from renderer.native import simd
 from renderer.native.compiler import kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    doubles,
-    float_address,
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import doubles, float_address, floats, integers, record_at
 from renderer.native.records import Record, keep
 from renderer.system.memory import Arena
 

@@ -22,11 +22,7 @@ from renderer.native.compiler import entry, kernel
 from renderer.native.denormals import flush_denormals, restore_float_mode
 from renderer.native.kinds import Address, single
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import floats, integers, record_at
 from renderer.native.records import Record, keep
 from renderer.system.clock import now_ns
 

@@ -11,11 +11,7 @@ from renderer.native.calls import c_address, call
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import floats, integers, record_at
 from renderer.native.records import Record, keep
 from renderer.system.libraries import load_fftw
 

@@ -7,9 +7,7 @@ import numpy as np
 from renderer.native.compiler import kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    integers,
-)
+from renderer.native.pointers import integers
 from renderer.status.report import Durations
 
 _BINS_PER_OCTAVE = 64

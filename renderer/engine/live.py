@@ -10,7 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from renderer.engine.bridge import Bridge, bridge_at, resample
-from renderer.engine.ears import MAX_FRAMES, fade_curve
+from renderer.engine.ears import MAX_FRAMES
+from renderer.engine.gaps import GapLog, gaps_at, note_call
+from renderer.engine.handover import cross_over, hand_trims_over, handover_at, plan_handover
 from renderer.engine.histogram import Histogram, count_duration
 from renderer.engine.outlet import Outlet, outlet_at, protect, silence
 from renderer.engine.ring import Ring, read_frames, ring_at, write_columns
@@ -20,24 +22,15 @@ from renderer.native.compiler import entry, kernel
 from renderer.native.denormals import flush_denormals, restore_float_mode
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import floats, integer_address, integers, record_at
 from renderer.native.records import Record, keep, keep_each
 from renderer.system.clock import now_ns
-
-_SWAP_S = 0.05
 
 
 class LiveState(Record):
     process: Address  # `_process`, which the back ends' callbacks call.
     stage: Address  # `Live` keeps the stages alive, since the callback exchanges them.
-    incoming: Atomic = Atomic()  # The stage to fade to, until it has taken over.
-    swapped: int = 0  # The frames for which that one has run.
-    curve: Address
-    swap_frames: int
+    handover: Atomic = Atomic()  # To the next stage, until that has taken over.
     outlets: Address
     listeners: int
     feed: Address = 0  # A ring or a bridge, for input that does not come from the host.
@@ -46,6 +39,8 @@ class LiveState(Record):
     feed_columns: Address = 0
     ear_ring: Address
     microphone_ring: Address
+    broadcast_ring: Address  # For the last outlet, which then has no place among the ears.
+    gaps: Address
     restarted: Atomic = Atomic()  # Fade in again.
 
     frames: int = 0
@@ -70,22 +65,23 @@ class Live:
         ear_ring: Ring,
         microphone_ring: Ring | None = None,
         feed: Ring | Bridge | None = None,
+        broadcast_ring: Ring | None = None,
     ) -> None:
         self.stage, self.outlets = stage, list(outlets)
         self.ear_ring, self.microphone_ring, self.feed = ear_ring, microphone_ring, feed
         self.channels, self.rate_hz = stage.convolver.line.channels, stage.convolver.line.rate_hz
-        self.durations = Histogram()
+        self.broadcast_ring = broadcast_ring
+        self.durations, self.gaps = Histogram(), GapLog(self.rate_hz)
         self._incoming: Stage | None = None
-        curve = fade_curve(round(_SWAP_S * self.rate_hz))
         self.state = LiveState(
             process=_process.address,
             stage=stage.state.address,
-            curve=keep(curve),
-            swap_frames=len(curve),
             outlets=keep_each([outlet.state for outlet in outlets]),
             listeners=len(outlets),
             ear_ring=keep(ear_ring.state),
             microphone_ring=keep(microphone_ring.state if microphone_ring else None),
+            broadcast_ring=keep(broadcast_ring.state if broadcast_ring else None),
+            gaps=keep(self.gaps.state),
             durations=keep(self.durations.counts),
         )
         if isinstance(feed, Bridge):
@@ -95,15 +91,15 @@ class Live:
             self.state.feed_frames = keep(aligned((MAX_FRAMES, self.channels)))
         self.state.feed_columns = keep(self.state.feed_frames + 4 * np.arange(self.channels))
 
-    def swap(self, stage: Stage) -> None:
-        """Run ``stage`` unheard until its delay line is full, then crossfade to it."""
+    def swap(self, stage: Stage, louder_db: Sequence[float]) -> None:
+        """Hand over to ``stage``, whose filters are about ``louder_db`` louder for each outlet."""
         assert self._incoming is None
-        self._incoming = stage
-        self.state.incoming.store(stage.state.address)
+        self._incoming, self._handover = stage, plan_handover(stage, louder_db)
+        self.state.handover.store(self._handover.address)
 
     def swapping(self) -> bool:
         """Is a swap under way? Once it is over, this lets go of the old stage."""
-        if self._incoming and not self.state.incoming.load():
+        if self._incoming and not self.state.handover.load():
             self.stage.convolver.close()
             self.stage, self._incoming = self._incoming, None
         return self._incoming is not None
@@ -114,7 +110,7 @@ class Live:
     def process(self, frames: np.ndarray) -> np.ndarray:
         """One callback without a host: (n, Q) in, (n, 2 · listeners) out."""
         frames = np.ascontiguousarray(frames, np.float32).reshape(len(frames), self.channels)
-        output = np.empty((len(frames), 2 * len(self.outlets)), np.float32)
+        output = np.empty((len(frames), self.ear_ring.channels), np.float32)
         sources, sinks = (a.ctypes.data + 4 * np.arange(a.shape[1]) for a in (frames, output))
         columns = sources.ctypes.data, len(sources), sinks.ctypes.data, len(sinks)
         _process.call(self.state.address, *columns, len(frames))
@@ -134,6 +130,7 @@ def _process(
     ``sources`` and ``sinks`` hold one address for each channel; ``sinks`` may be 0.
     """
     started_ns, mode, live = now_ns(), flush_denormals(), live_at(address)
+    note_call(gaps_at(live.gaps), live.frames, frames, started_ns)
     if load_acquire(live.restarted):
         store_release(live.restarted, 0)
         for listener in range(live.listeners):
@@ -145,11 +142,12 @@ def _process(
         if live.microphone_ring:
             write_columns(ring_at(live.microphone_ring), sources, stride, first, count, started_ns)
         outputs = _render(live, sources, stride, first, count)
-        for listener in range(live.listeners):
-            pair = integers(outputs, 2 * listener)
-            protect(outlet_at(integers(live.outlets)[listener]), pair[0], pair[1], count)
         write_columns(ring_at(live.ear_ring), outputs, 1, 0, count, started_ns)
-        for column in range(2 * live.listeners if sinks else 0):
+        ears = ring_at(live.ear_ring).channels
+        if live.broadcast_ring:
+            pair = integer_address(outputs, ears)
+            write_columns(ring_at(live.broadcast_ring), pair, 1, 0, count, started_ns)
+        for column in range(ears if sinks else 0):
             ear = floats(integers(outputs)[column])
             sink = floats(integers(sinks)[column], done * sink_stride)
             for n in range(count):
@@ -178,21 +176,19 @@ def _pull(live: LiveState, count: int, started_ns: int) -> int:
 
 @kernel
 def _render(live: LiveState, sources: Address, stride: int, first: int, count: int) -> Address:
-    """Run the stage or, during a reload, both. Returns the addresses of the ear signals."""
-    stage, incoming = stage_at(live.stage), load_acquire(live.incoming)
+    """Run the stage (during a reload, both) and the outlets. Returns the ears' addresses."""
+    stage, pending = stage_at(live.stage), load_acquire(live.handover)
     render_stage(stage, sources, stride, first, count)
-    if not incoming:
-        return stage.outputs
-    successor, curve = stage_at(incoming), floats(live.curve)
-    render_stage(successor, sources, stride, first, count)
-    faded = live.swapped - successor.settling_frames
-    for column in range(2 * live.listeners):
-        old = floats(integers(stage.outputs)[column])
-        new = floats(integers(successor.outputs)[column])
-        for n in range(min(count, live.swap_frames - faded)):
-            new[n] = old[n] if faded + n < 0 else old[n] + curve[faded + n] * (new[n] - old[n])
-    live.swapped += count
-    if faded + count >= live.swap_frames:
-        live.stage, live.swapped = incoming, 0
-        store_release(live.incoming, 0)
-    return successor.outputs
+    outputs, handover = stage.outputs, handover_at(pending)
+    if pending:
+        render_stage(stage_at(handover.stage), sources, stride, first, count)
+        cross_over(handover, outputs, live.outlets, live.listeners, count)
+        outputs = stage_at(handover.stage).outputs
+    for listener in range(live.listeners):
+        pair = integers(outputs, 2 * listener)
+        protect(outlet_at(integers(live.outlets)[listener]), pair[0], pair[1], count)
+    if pending and handover.position >= handover.end:
+        hand_trims_over(handover, live.outlets, live.listeners)
+        live.stage = handover.stage
+        store_release(live.handover, 0)
+    return outputs

@@ -1,21 +1,21 @@
-"""The last step before a listener's ears: ramped gain, a peak limiter, and meters.
+"""The last step before a listener's ears: the fader, a peak limiter, and meters.
 
 The limiter looks ahead by L frames. Its envelope drops at once to ceiling / peak, holds, and rises
 again at a fixed rate in dB. The gain is the envelope's mean over L + 1 frames, so it is down
 before the delayed peak arrives. Both ears share it. Below the ceiling it is exactly 1.
 """
 
+import math
+
 import numpy as np
 
+from renderer.engine.beeps import Beeps, add_beeps
+from renderer.engine.fader import RAMP_S, Fader, aim, next_gain, present_gain
 from renderer.native.compiler import kernel
 from renderer.native.kinds import Address
-from renderer.native.pointers import (
-    floats,
-    record_at,
-)
+from renderer.native.pointers import floats, record_at
 from renderer.native.records import Record, keep, packed
 
-RAMP_S = 0.05
 _LOOKAHEAD_S = 2 / 3000
 _HOLD_S = 0.02
 _RELEASE_DB_S = 60.0
@@ -25,16 +25,13 @@ _METER_PERIOD_S = 0.1
 
 
 class OutletState(Record):
-    wanted: float = 0  # The gain that Python asks for,
-    heading: float = 0  # the one that the ramp leads to,
-    gain: float = 0  # and the one of this moment.
-    step: float = 0
-    ramp_frames: int
-    ramp_left: int = 0
+    fader: Fader
+    beeps: Beeps
 
     span: int  # L + 1, or 0 without a limiter.
     history: Address  # (span) of `_Moment`
     place: int = 0
+    wanted_ceiling: float = 0
     ceiling: float = 0
     release: float
     envelope: float = 1
@@ -64,13 +61,17 @@ outlet_at, _moment_at = record_at(OutletState), record_at(_Moment)
 
 
 class Outlet:
-    """It starts silent, and ramps to each gain that it is given."""
+    """It starts silent, and fades in once its fader is opened."""
 
-    def __init__(self, rate_hz: int, ceiling_db: float | None) -> None:
+    def __init__(
+        self, rate_hz: int, ceiling_db: float | None, max_rise_db_s: float = math.inf
+    ) -> None:
+        self._rate_hz = rate_hz
         self.delay_frames = 0 if ceiling_db is None else round(_LOOKAHEAD_S * rate_hz)
         span = self.delay_frames and self.delay_frames + 1
         self.state = OutletState(
-            ramp_frames=round(RAMP_S * rate_hz),
+            fader=Fader(ramp_frames=round(RAMP_S * rate_hz)),
+            beeps=Beeps(rate_hz=rate_hz),
             span=span,
             history=keep(packed([_Moment()] * span)),
             hold_frames=round(_HOLD_S * rate_hz),
@@ -78,20 +79,20 @@ class Outlet:
             release=10 ** (_RELEASE_DB_S / 20 / rate_hz),
             envelope_sum=span,
         )
-        self.set_ceiling(ceiling_db or 0)
+        self.fader, self.beeps = self.state.fader, self.state.beeps
+        self.set_limits(ceiling_db or 0, max_rise_db_s)
+        self.state.ceiling = self.state.wanted_ceiling
 
-    def set_gain(self, gain: float) -> None:
-        self.state.wanted = gain
-
-    def set_ceiling(self, ceiling_db: float) -> None:
-        self.state.ceiling = float(np.nextafter(np.float32(10 ** (ceiling_db / 20)), np.float32(0)))
+    def set_limits(self, ceiling_db: float, max_rise_db_s: float) -> None:
+        self.fader.limit_rise(max_rise_db_s / self._rate_hz)
+        ceiling = np.nextafter(np.float32(10 ** (ceiling_db / 20)), np.float32(0))
+        self.state.wanted_ceiling = float(ceiling)
 
 
 @kernel
 def silence(outlet: OutletState) -> None:
     """Start again from silence, so that sound which returns fades in."""
-    outlet.gain = outlet.heading = 0.0
-    outlet.ramp_left = 0
+    outlet.fader.gate_frames = 0
     for place in range(outlet.span):
         moment = _moment_at(outlet.history, place)
         moment.left = moment.right = 0.0
@@ -100,15 +101,16 @@ def silence(outlet: OutletState) -> None:
 @kernel
 def protect(outlet: OutletState, left_ear: Address, right_ear: Address, count: int) -> None:
     """Treat ``count`` frames in place."""
-    lefts, rights, wanted = floats(left_ear), floats(right_ear), outlet.wanted
-    if wanted != outlet.heading:
-        outlet.heading, outlet.ramp_left = wanted, outlet.ramp_frames
-        outlet.step = (wanted - outlet.gain) / outlet.ramp_frames
-    gain, peak_left, peak_right = outlet.gain, outlet.tally_left, outlet.tally_right
+    lefts, rights, fader = floats(left_ear), floats(right_ear), outlet.fader
+    moving = aim(fader)
+    add_beeps(outlet.beeps, left_ear, right_ear, count, fader.level)
+    # A ceiling that goes up lets sound through that was held down, so it rises as gain does.
+    highest = outlet.ceiling * (1 + (fader.rise - 1) * count * fader.opening) if fader.rise else 1.0
+    outlet.ceiling = min(outlet.wanted_ceiling, highest)
+    gain, peak_left, peak_right = present_gain(fader), outlet.tally_left, outlet.tally_right
     for n in range(count):
-        if outlet.ramp_left:
-            outlet.ramp_left -= 1
-            gain = wanted - outlet.step * outlet.ramp_left
+        if moving:
+            gain = next_gain(fader)
         left, right = lefts[n] * gain, rights[n] * gain
         if not abs(left) + abs(right) < 1e30:
             left = right = 0.0
@@ -116,7 +118,7 @@ def protect(outlet: OutletState, left_ear: Address, right_ear: Address, count: i
             left, right = _limit(outlet, left, right)
         lefts[n], rights[n] = left, right
         peak_left, peak_right = max(peak_left, abs(left)), max(peak_right, abs(right))
-    outlet.gain, outlet.tally_left, outlet.tally_right = gain, peak_left, peak_right
+    outlet.tally_left, outlet.tally_right = peak_left, peak_right
     outlet.metered_frames += count
     if outlet.metered_frames >= outlet.meter_frames:
         outlet.peak_left, outlet.peak_right = peak_left, peak_right

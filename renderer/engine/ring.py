@@ -10,11 +10,7 @@ from renderer.native.atomics import Atomic, load_acquire, store_release
 from renderer.native.compiler import kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    floats,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import floats, integers, record_at
 from renderer.native.records import Record, keep
 from renderer.system.clock import monotonic_ns
 

@@ -11,13 +11,7 @@ from renderer.engine.ears import MAX_FRAMES, Ears, ears_at
 from renderer.native.compiler import kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    doubles,
-    floats,
-    integer_address,
-    integers,
-    record_at,
-)
+from renderer.native.pointers import doubles, floats, integer_address, integers, record_at
 from renderer.native.records import Record, keep, keep_each
 
 _RINGING_S = 0.2  # What biquads get to settle, before a new stage is heard.
@@ -27,7 +21,6 @@ class StageState(Record):
     convolver: Address
     equalisers: Address  # One address for each listener, or 0.
     outputs: Address  # (2 · listeners) addresses
-    settling_frames: int
 
 
 class _EqualiserState(Record):
@@ -54,7 +47,6 @@ class Stage:
                 [_equaliser(eq, line.block, line.rate_hz) if eq else None for eq in equalisers]
             ),
             outputs=keep(np.array([row.ctypes.data for e in convolver.ears for row in e.output])),
-            settling_frames=self.tail_frames,
         )
 
 

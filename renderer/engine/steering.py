@@ -14,9 +14,7 @@ from renderer.engine.histogram import Histogram
 from renderer.engine.quaternion import Quaternion, get_quaternion
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address
-from renderer.native.pointers import (
-    record_at,
-)
+from renderer.native.pointers import record_at
 from renderer.native.records import Record, keep
 
 _MAX_HYSTERESIS_RAD = math.radians(2)

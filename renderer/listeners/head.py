@@ -6,9 +6,7 @@ from renderer.engine.steering import Steering, steering_at, turn
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    record_at,
-)
+from renderer.native.pointers import record_at
 from renderer.native.records import Record, keep
 from renderer.system.locks import Mutex, lock, new_mutex, unlock
 
@@ -21,6 +19,9 @@ class HeadState(Record):
     steering: Address = 0
     older_steering: Address = 0  # During a reload, two pairs of ears follow.
     poses: int = 0
+    tracked: int = 0  # Those of them that came from a tracker,
+    tracked_ns: int = 0  # and when the last one did.
+    watched: int = 0  # 1 while Python has to see every pose.
 
 
 head_at = record_at(HeadState)
@@ -68,6 +69,7 @@ def move(head: HeadState, q: Quaternion, from_sensor: int, asked_ns: int) -> Non
     lock(head.mutex)
     if from_sensor:
         put_quaternion(head.quaternions, _SENSOR, q)
+        head.tracked, head.tracked_ns = head.tracked + 1, asked_ns
         q = then(get_quaternion(head.quaternions, _UNTURN), q)
         q = then(q, get_quaternion(head.quaternions, _UNTILT))
     put_quaternion(head.quaternions, _POSE, q)

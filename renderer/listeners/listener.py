@@ -4,22 +4,29 @@ import threading
 from collections.abc import Callable
 
 from filters.orientation import Pose
+from renderer.engine.fader import FLOOR_DB
 from renderer.engine.outlet import Outlet
 from renderer.listeners.centre import Centre
 from renderer.listeners.head import Head
+from renderer.listeners.level import Level, Preset, Remembered
 
 
 class Listener:
-    """Any thread but the audio thread may call these methods."""
+    """Any thread but the audio thread may call these methods.
 
-    def __init__(self, name: str, outlet: Outlet, gain_db: float, muted: bool) -> None:
+    on_change: called when there is something new to remember.
+    """
+
+    def __init__(self, name: str, outlet: Outlet, preset: Preset, loudness_db: float = 0) -> None:
+        """``loudness_db``: how loud the filters are, on a scale that lasts across starts."""
         self.name, self.outlet = name, outlet
         self.head = Head()
-        self.on_pose: Callable[[Pose], None] | None = None
-        self.gain_db, self.muted = gain_db, muted
+        self.on_change: Callable[[], object] = lambda: None
+        self._on_pose: Callable[[Pose], None] | None = None
         self._lock = threading.Lock()
-        self._leaving = False
-        self.set_level()
+        self._ahead, self._leaving, self.loudness_db = Pose(), False, loudness_db
+        self._set(Level.preset_by(preset))
+        outlet.fader.start_from(self.gain_db, 0)
 
     @property
     def pose(self) -> Pose:
@@ -28,6 +35,14 @@ class Listener:
     @property
     def poses(self) -> int:
         return self.head.state.poses
+
+    @property
+    def gain_db(self) -> float:
+        return self.level.gain_db
+
+    @property
+    def muted(self) -> bool:
+        return self.level.mute
 
     def track(self, sensor: Pose, asked_ns: int = 0) -> None:
         """Follow a tracker, whose poses count from where it was at the last `recenter`."""
@@ -38,21 +53,57 @@ class Listener:
 
     def recenter(self) -> None:
         """Take the present pose as straight ahead and level."""
-        centre = Centre(self.head.sensor)
-        self.head.set_centre(centre.unturn, centre.untilt)
+        self._centre_on(self.head.sensor)
         self.look(Pose())
+        self.on_change()
+
+    def report_poses(self, on_pose: Callable[[Pose], None] | None) -> None:
+        self._on_pose, self.head.state.watched = on_pose, on_pose is not None
+
+    def set_level(self, *, gain_db: float | None = None, muted: bool | None = None) -> None:
+        """By hand: from the console, by OSC, or from the command line."""
+        with self._lock:
+            self._set(self.level.by_hand(gain_db, muted))
+
+    def set_preset(self, preset: Preset) -> None:
+        """By a reload."""
+        with self._lock:
+            self._set(self.level.reloaded(preset))
+
+    def leave(self) -> None:
+        """Fade out for good."""
+        with self._lock:
+            self._leaving = True
+            self._set(self.level)
+
+    def remembered(self) -> Remembered:
+        reached_db = round(self.outlet.fader.reached_db, 2)
+        return Remembered(self.level, reached_db, self.loudness_db, self._ahead)
+
+    def take_up(self, earlier: Remembered | None) -> None:
+        """Before any sound: go on where an earlier run was, and no louder than that was heard.
+
+        None stands for a run of which nothing is known.
+        """
+        reached_db, louder_db = FLOOR_DB, 0.0
+        if earlier:
+            self._centre_on(Pose.from_quaternion(*earlier.ahead))
+            self._set(earlier.level.reloaded(self.level.preset))
+            reached_db, louder_db = earlier.reached_db, self.loudness_db - earlier.loudness_db
+        start_db = min(self.gain_db, reached_db - max(louder_db, 0))
+        level_db = min(self.gain_db, max(start_db, FLOOR_DB))
+        self.outlet.fader.start_from(level_db, start_db - level_db)
 
     def _move(self, pose: Pose, from_sensor: bool, asked_ns: int) -> None:
         self.head.move(pose, from_sensor, asked_ns)
-        if self.on_pose:
-            self.on_pose(self.pose)
+        if on_pose := self._on_pose:
+            on_pose(self.pose)
 
-    def set_level(
-        self, *, gain_db: float | None = None, muted: bool | None = None, leaving: bool = False
-    ) -> None:
-        """Ramp to a new gain, or to silence. ``leaving`` fades out for good."""
-        with self._lock:
-            self.gain_db = self.gain_db if gain_db is None else gain_db
-            self.muted = self.muted if muted is None else muted
-            self._leaving |= leaving
-            self.outlet.set_gain(0 if self.muted or self._leaving else 10 ** (self.gain_db / 20))
+    def _centre_on(self, ahead: Pose) -> None:
+        self._ahead, centre = ahead, Centre(ahead)
+        self.head.set_centre(centre.unturn, centre.untilt)
+
+    def _set(self, level: Level) -> None:
+        self.level = level
+        self.outlet.fader.ask(level.gain_db, not (level.mute or self._leaving))
+        self.on_change()

@@ -14,7 +14,7 @@ from renderer.native.lowering import jit, numba_type
 from renderer.native.machine_code import compiled_sources
 from renderer.native.processor import target_machine
 
-_MATHS = {"acos", "cos", "log2", "sin"}
+_MATHS = {"acos", "cos", "log2", "sin", "sqrt"}
 
 
 def build() -> llvm.ModuleRef:

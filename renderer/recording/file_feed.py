@@ -1,6 +1,5 @@
 """A recording as the daemon's input, read ahead of the callback by a thread."""
 
-import logging
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +10,6 @@ from renderer.config.tables import Input
 from renderer.engine.ring import Ring
 from renderer.status.report import InputStatus
 
-_log = logging.getLogger(__name__)
 _AHEAD_S = 0.6
 _CHUNK_FRAMES = 4096
 
@@ -27,7 +25,7 @@ class FileFeed:
         self.frames = None if settings.loop else self._recording.frames
         self.error: InputError | None = None
         self.source = Ring(channels, round(_AHEAD_S * rate_hz), rate_hz)
-        self._ended = False
+        self._ended, self._gaps = False, 0
         self._fill()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="file", daemon=True)
@@ -47,13 +45,17 @@ class FileFeed:
         try:
             while not self._ended and not self._closing.wait(_AHEAD_S / 6):
                 if self.source.room == self.source.capacity:
-                    _log.warning("Reading %s is too slow, and the sound has a gap.", self._path)
+                    self._gaps += 1
                 self._fill()
         except InputError as error:
             self.error = error
 
     def status(self) -> InputStatus:
-        return InputStatus(source=str(self._path), state="ended" if self._ended else "playing")
+        return InputStatus(
+            source=str(self._path),
+            state="ended" if self._ended else "playing",
+            gaps=self._gaps or None,
+        )
 
     def close(self) -> None:
         self._closing.set()

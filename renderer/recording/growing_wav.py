@@ -1,6 +1,5 @@
 """A float WAV file that is whole after every write, and becomes RF64 (EBU Tech 3306) at 4 GB."""
 
-import itertools
 import os
 import struct
 from pathlib import Path
@@ -15,18 +14,12 @@ _HEADER = struct.Struct("<4sI4s 4sIQQQI 4sIHHIIHHH 4sII 4sI")
 
 
 class GrowingWav:
-    """It takes ``path``, or else the first free name of ``take-2.wav``, ``take-3.wav``, …"""
+    """Raises `FileExistsError` if ``path`` is taken."""
 
     def __init__(self, path: Path, channels: int, rate_hz: int) -> None:
-        self._channels, self.rate_hz = channels, rate_hz
+        self.path, self._channels, self.rate_hz = path, channels, rate_hz
         self.frames = 0
-        for number in itertools.count(1):
-            self.path = path.with_stem(f"{path.stem}-{number}") if number > 1 else path
-            try:
-                self._descriptor = create(self.path)
-                break
-            except FileExistsError:
-                continue
+        self._descriptor = create(path)
 
     def append(self, frames: np.ndarray) -> None:
         """Add (n, channels). If the disk is full, the file stays as it was."""
@@ -38,6 +31,12 @@ class GrowingWav:
             os.ftruncate(self._descriptor, end)
             raise
         self.frames += len(frames)
+        write_at(self._descriptor, memoryview(self._header()), 0)
+
+    def append_silence(self, frames: int) -> None:
+        """On most file systems this takes no time and no room."""
+        os.ftruncate(self._descriptor, _HEADER.size + 4 * self._channels * (self.frames + frames))
+        self.frames += frames
         write_at(self._descriptor, memoryview(self._header()), 0)
 
     def close(self) -> None:

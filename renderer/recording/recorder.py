@@ -1,127 +1,146 @@
-"""Recording a ring of the engine's, and the listeners' poses beside it, off the audio thread."""
+"""Starting, stopping and watching the recordings, each on a thread of its own."""
 
 import logging
+import queue
+import shutil
 import threading
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
-
-import numpy as np
+from typing import Literal
 
 from filters.errors import InputError
-from filters.orientation import Pose
-from renderer.engine.ring import Ring, RingReader
-from renderer.listeners.listener import Listener
-from renderer.recording.growing_wav import GrowingWav
-from renderer.status.report import RecordingStatus
+from renderer.recording.take import Take, Track
+from renderer.status.alarms import Trouble
+from renderer.status.report import RecordingState, RecordingStatus
 
 _log = logging.getLogger(__name__)
 _PERIOD_S = 0.25
+_NEARLY_FULL_S = 15 * 60
 
 
-class PoseLog:
-    """``time,yaw,pitch,roll`` on the recording's own time line, as ``render --poses`` reads it."""
+class _Recorder:
+    """One track's takes. ``disk`` is (which disk, its free bytes), if that is known."""
 
-    def __init__(self, path: Path, listener: Listener, ring: Ring) -> None:
-        self.path, self._ring = path, ring
-        self._file = path.open("x", encoding="utf-8")
-        self._file.write("time,yaw,pitch,roll\n")
-        self._waiting = deque([(0, listener.pose)])
-        listener.on_pose = self._note
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self.state: RecordingState = "stopped"
+        self.error, self.disk = "", (0, -1)
+        self.take: Take | None = None
+        self.orders: queue.SimpleQueue[int | Literal["stop", "close"]] = queue.SimpleQueue()
+        """A number is the frame from which to record."""
+        self.thread = threading.Thread(target=self._run, name="recorder", daemon=True)
 
-    def _note(self, pose: Pose) -> None:
-        if not self._file.closed:
-            self._waiting.append((self._ring.written, pose))
-
-    def flush(self) -> None:
-        while self._waiting:
-            frame, pose = self._waiting.popleft()
-            angles = ",".join(f"{angle_deg:z.4f}" for angle_deg in pose.ypr_deg())
-            self._file.write(f"{frame / self._ring.rate_hz:.7f},{angles}\n")
-        self._file.flush()
-
-    def close(self) -> None:
-        with suppress(OSError):
-            self._file.close()
-
-
-class Recorder:
-    """Records from the ring's first frame to ``frame_limit``, with a log for each of ``posed``."""
-
-    def __init__(
-        self, path: Path, ring: Ring, frame_limit: int | None, posed: Sequence[Listener] = ()
-    ) -> None:
-        self._reader, self._frame_limit = RingReader(ring), frame_limit
-        self._logs: list[PoseLog] = []
-        self._lost_frames, self._error = 0, ""
+    def begin(self, first: int) -> None:
+        path = self.track.path
         try:
-            self._wav = GrowingWav(path, ring.channels, ring.rate_hz)
-            for listener in posed:
-                suffix = f".{listener.name}.poses.csv" if len(posed) > 1 else ".poses.csv"
-                self._logs.append(
-                    PoseLog(_free(self._wav.path.with_suffix(suffix)), listener, ring)
-                )
+            self.take = Take(self.track, first)
         except OSError as error:
-            raise InputError(f"cannot record to {path}: {error.strerror}") from error
-        taken = "" if self._wav.path == path else f", because {path.name} is there already"
-        _log.info("Recording to %s%s.", self._wav.path, taken)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
-        self._thread.start()
+            missing = isinstance(error, FileNotFoundError)
+            self.error = f"the folder {path.parent} does not exist" if missing else _reason(error)
+            self.state, self.take = "waiting", None
+            return
+        self.state, self.error = "recording", ""
+        taken = "" if self.take.wav.path == path else f", because {path.name} is taken"
+        _log.info("Recording to %s%s.", self.take.wav.path, taken)
 
     def _run(self) -> None:
+        order = None
+        while order != "close":
+            with suppress(OSError):
+                folder = self.track.path.parent
+                self.disk = folder.stat().st_dev, shutil.disk_usage(folder).free
+            try:
+                order = self.orders.get(timeout=_PERIOD_S)
+            except queue.Empty:
+                order = None
+            if self.take and self.state == "recording":
+                self._drain(self.take, last=order in ("stop", "close"))
+            elif order == "stop":
+                self.state, self.error = "stopped", ""
+            elif isinstance(order, int):
+                self.begin(order)
+            elif self.state == "waiting" and order is None:
+                self.begin(self.track.ring.written)
+
+    def _drain(self, take: Take, last: bool) -> None:
         try:
-            while not self._closing.wait(_PERIOD_S):
-                self._drain()
-            self._drain()
+            take.drain()
         except OSError as error:
-            self._error = error.strerror or str(error)
-            _log.error(
-                "Recording to %s stopped after %.1f s: %s. The sound goes on.",
-                self._wav.path,
-                self._wav.frames / self._wav.rate_hz,
-                self._error,
-            )
-        finally:
-            self._wav.close()
-            for log in self._logs:
-                log.close()
+            take.close()
+            self.error, self.state = _reason(error), "failed"
+            return
+        if last:
+            take.close()
+            self.state = "stopped"
 
-    def _drain(self) -> None:
-        lost, frames = self._reader.read()
-        if lost:  # Silence keeps what follows in step with the pose log.
-            self._lost_frames += lost
-            _log.warning("The disk was too slow: %.1f s are silent.", lost / self._wav.rate_hz)
-        for start in range(0, lost, 4096):
-            self._append(np.zeros((min(4096, lost - start), frames.shape[1]), np.float32))
-        self._append(frames)
-        for log in self._logs:
-            log.flush()
 
-    def _append(self, frames: np.ndarray) -> None:
-        limit = self._frame_limit
-        self._wav.append(frames if limit is None else frames[: limit - self._wav.frames])
+class Recordings:
+    """Any thread may call `record` and `status`."""
 
-    def status(self) -> RecordingStatus:
-        return RecordingStatus(
-            path=str(self._wav.path),
-            state="failed" if self._error else "recording",
-            error=self._error,
-            duration_s=self._wav.frames / self._wav.rate_hz,
-            lost_s=self._lost_frames / self._wav.rate_hz,
-        )
+    def __init__(self, tracks: Sequence[Track], at_start: bool) -> None:
+        self._recorders, self._at_start = [_Recorder(track) for track in tracks], at_start
+
+    def open(self, wait: bool) -> None:
+        """Before any sound. With ``wait``, a recording that cannot start keeps trying."""
+        for recorder in self._recorders:
+            if self._at_start:
+                recorder.begin(0)
+            if recorder.error and not wait:
+                raise InputError(f"cannot record to {recorder.track.path}: {recorder.error}")
+            recorder.thread.start()
+
+    def record(self, on: bool) -> None:
+        """Start a new take of each that is not recording, or stop all."""
+        first = min(recorder.track.ring.written for recorder in self._recorders)
+        for recorder in self._recorders:
+            recorder.orders.put(first if on else "stop")
+
+    def status(self) -> list[RecordingStatus]:
+        return [self._status(recorder) for recorder in self._recorders]
+
+    def troubles(self) -> list[Trouble]:
+        found = []
+        for recorder, status in zip(self._recorders, self.status(), strict=True):
+            name = str(recorder.track.path)
+            if status.state == "waiting":
+                what = f"Not recording to {name}: {status.error}."
+                remedy = "Mount the disk, or make the folder writable. It then starts by itself."
+                found.append(Trouble("recording", name, what, remedy))
+            elif status.state == "failed":
+                what = (
+                    f"Recording to {status.path} stopped after {status.duration_s:.1f} s: "
+                    f"{status.error}. The sound goes on."
+                )
+                remedy = "Make room on the disk, and start the recording again."
+                found.append(Trouble("recording", name, what, remedy))
+            elif status.left_s is not None and status.left_s < _NEARLY_FULL_S:
+                what = f"The disk has room for less than {_NEARLY_FULL_S // 60} minutes of {name}."
+                found.append(Trouble("disk", name, what, "Make room on it."))
+        return found
 
     def close(self) -> None:
-        """Write what is left. A recording that never got a frame is removed."""
-        self._closing.set()
-        self._thread.join()
-        if not self._wav.frames:
-            for path in (self._wav.path, *(log.path for log in self._logs)):
-                path.unlink(missing_ok=True)
+        """Write what is left."""
+        for recorder in self._recorders:
+            recorder.orders.put("close")
+            if recorder.thread.ident:
+                recorder.thread.join()
+
+    def _status(self, recorder: _Recorder) -> RecordingStatus:
+        take, rate_hz, (disk, free_bytes) = (
+            recorder.take,
+            recorder.track.ring.rate_hz,
+            recorder.disk,
+        )
+        channels = sum(each.track.ring.channels for each in self._recorders if each.disk[0] == disk)
+        return RecordingStatus(
+            path=str(take.wav.path if take else recorder.track.path),
+            state=recorder.state,
+            error=recorder.error,
+            duration_s=take.wav.frames / rate_hz if take else 0,
+            lost_s=take.silent_frames / rate_hz if take else 0,
+            left_s=free_bytes / (4 * channels * rate_hz) if free_bytes >= 0 and channels else None,
+        )
 
 
-def _free(path: Path) -> Path:
-    while path.exists():
-        path = path.with_stem(f"{path.stem}-new")
-    return path
+def _reason(error: OSError) -> str:
+    return error.strerror or str(error)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from renderer.status.report import Alarm, AlarmKind
 
 _log = logging.getLogger(__name__)
+_IN_BRIEF = 3
 
 
 class Trouble(NamedTuple):
@@ -48,3 +49,9 @@ class AlarmList:
             Alarm(**trouble._asdict(), since=since, lasted_s=time.monotonic() - since_s)
             for trouble, since, since_s in self._raised.values()
         ]
+
+
+def alarms_in_brief(whats: list[str]) -> str:
+    """One line, for where there is no room for more."""
+    more = f" And {len(whats) - _IN_BRIEF} more." if len(whats) > _IN_BRIEF else ""
+    return f"{len(whats)} alarm{'s' * (len(whats) != 1)}: {' '.join(whats[:_IN_BRIEF])}{more}"

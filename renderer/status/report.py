@@ -121,13 +121,14 @@ class TrackerStatus(Struct, frozen=True, kw_only=True):
 
 
 class InputStatus(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """A file has only the first two."""
+    """A stream has the middle three. A file has ``gaps`` once it was read too slowly."""
 
     source: str
     state: LinkState | Literal["playing"]
     error: str | None = None
     connections: int | None = None
     buffer: BridgeStatus | None = None
+    gaps: int | None = None
 
 
 class StreamStatus(Struct, frozen=True, kw_only=True):

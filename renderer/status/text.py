@@ -3,7 +3,7 @@
 from msgspec.structs import asdict
 
 from filters.files.text import printable
-from renderer.status.report import Status
+from renderer.status.report import ListenerStatus, Status, TrackerHealth
 
 
 def status_text(status: Status) -> str:
@@ -25,15 +25,29 @@ def _rows(status: Status) -> list[tuple[str, str]]:
         "Tracker": f"{tracker.rate_hz:.0f} Hz on port {tracker.port}, last "
         f"{tracker.last_address or 'nothing'}; rejected {rejected or 'none'}",
     }
-    rows = list(fixed.items())
-    for listener in status.listeners:
-        level = "muted" if listener.mute else f"{listener.gain_db:+.1f} dB"
-        pose = "yaw {:.0f}°, pitch {:.0f}°, roll {:.0f}°".format(*listener.ypr_deg)
-        rows.append(("Listener", f"{listener.name}: {pose}, {level}"))
+    rows = [("ALARM", f"{x.what} {x.remedy} (for {x.lasted_s:.0f} s)") for x in status.alarms]
+    rows += fixed.items()
+    rows += [
+        ("Listener", f"{each.name}: {_head(each)}{_tracker(each.tracker)}")
+        for each in status.listeners
+    ]
+    rows += [("Broadcast", _head(status.broadcast))] if status.broadcast else []
     if source := status.input:
         rows.append(("Input", f"{source.source}: {source.state} {source.error or ''}"))
     for stream in status.streams:
         rows.append(("Stream", f"{stream.url}: {stream.state} {stream.error}"))
     for each in status.recordings:
-        rows.append(("Recording", f"{each.path}: {each.state}, {each.duration_s:.0f} s"))
+        left = "" if each.left_s is None else f", room for {each.left_s // 60:.0f} minutes"
+        rows.append(("Recording", f"{each.path}: {each.state}, {each.duration_s:.0f} s{left}"))
     return rows
+
+
+def _head(listener: ListenerStatus) -> str:
+    level = "muted" if listener.mute else f"{listener.gain_db:+.1f} dB"
+    return "yaw {:.0f}°, pitch {:.0f}°, roll {:.0f}°, ".format(*listener.ypr_deg) + level
+
+
+def _tracker(health: TrackerHealth) -> str:
+    if health.age_s is None:
+        return "; no tracker"
+    return f"; tracker {health.sender or ''} at {health.rate_hz:.0f} Hz, {health.age_s:.1f} s ago"

@@ -1,9 +1,8 @@
-"""Sending a listener's ears, or the array, from the engine's rings. The callback never waits."""
-
-import logging
+"""Sending the broadcast feed, a listener's ears or the array. The callback never waits."""
 
 import numpy as np
 
+from renderer.config.tables import Stream
 from renderer.engine.ring import Ring, RingReader
 from renderer.status.report import StreamStatus
 from renderer.streaming.jobs import SendJob
@@ -16,20 +15,20 @@ _STANDARD_OUTPUT = 1
 
 
 class Sender:
-    """``listener`` is (number, name) of the pair to take from ``ring``; None sends an array."""
+    """``listener`` is (number, name) of the pair to take from ``ring``; None sends all of it."""
 
     def __init__(
         self,
-        url: str,
+        stream: Stream,
         job: SendJob | None,
         ring: Ring,
-        listener: tuple[int, str] | None,
-        capsule_gains: np.ndarray | None,
+        listener: tuple[int, str] | None = None,
+        capsule_gains: np.ndarray | None = None,
     ) -> None:
         self._job, self._listener, self.capsule_gains = job, listener, capsule_gains
         self._reader = RingReader(ring)
-        self._lost_frames = 0
-        self._link = Link(shown(url))
+        self._source, self._lost_frames = stream.source, 0
+        self._link = Link(shown(stream.url))
         self._link.keep((lambda: self._encode(job)) if job else self._write_pcm)
 
     def _encode(self, job: SendJob) -> None:
@@ -45,7 +44,6 @@ class Sender:
             self._pump(_STANDARD_OUTPUT, NEVER_BLOCKS_BYTES)
         except OSError as error:
             self._link.state, self._link.error = "ended", str(error.strerror)
-            logging.getLogger(__name__).warning("Standard output: %s.", error.strerror)
 
     def _pump(self, descriptor: int, most: int) -> None:
         closing = False
@@ -71,7 +69,7 @@ class Sender:
             state=link.state,
             error=link.error,
             connections=link.connections,
-            source="ears" if self._listener else "array",
+            source=self._source,
             listener=self._listener[1] if self._listener else None,
             codec=self._job.codec if self._job else "pcm",
             lost_s=self._lost_frames / self._reader.ring.rate_hz,

@@ -1,6 +1,9 @@
-"""A new file that is written at any place, with no buffer in between."""
+"""Files that are written at any place with no buffer in between, and files that lock."""
 
+import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -13,3 +16,14 @@ def write_at(descriptor: int, data: memoryview, place: int) -> None:
     while data:
         written = os.pwrite(descriptor, data, place)
         data, place = data[written:], place + written
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Raises `BlockingIOError` if another process has it. A process that dies lets go."""
+    with path.open("ab") as file:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        try:
+            yield
+        finally:
+            path.unlink(missing_ok=True)

@@ -10,8 +10,14 @@ def on_stop(action: Callable[[], object]) -> None:
         signal.signal(number, lambda *_: action())
 
 
+def hold_reloads() -> None:
+    """Keep a request to reload until `on_reload`. Call this before any thread starts."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+
+
 def on_reload(action: Callable[[], object]) -> None:
     signal.signal(signal.SIGHUP, lambda *_: action())
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
 
 
 def unwind_on_stop() -> None:

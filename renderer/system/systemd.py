@@ -5,6 +5,20 @@ import os
 import socket
 import time
 from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+
+def is_service() -> bool:
+    """Not by INVOCATION_ID, which a desktop hands down to its terminals too."""
+    return bool(os.environ.get("STATE_DIRECTORY") or os.environ.get("NOTIFY_SOCKET"))
+
+
+def state_folder() -> Path:
+    """The service's own, or else the user's."""
+    given = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    return Path(given) if given else platformdirs.user_state_path("binaurald")
 
 
 class Notifier:

@@ -1,70 +1,112 @@
 """Which listener a message is for, and what it asks of them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from filters.orientation import Pose
 from renderer.config.tables import GAIN_RANGE_DB
+from renderer.listeners.desk import Desk
 from renderer.listeners.listener import Listener
+from renderer.system.datagrams import Origin
+from renderer.tracking.claim import Claim
 from renderer.tracking.dialects import Dialect
-from renderer.tracking.packets import Rejected
+from renderer.tracking.packets import Message, Rejected
 from renderer.tracking.reading import Reading, number
 
-_PREFIX = "/binaurald/listener/"
+_LISTENER, _BROADCAST, _RECORD = (
+    "/binaurald/listener/",
+    "/binaurald/broadcast/",
+    "/binaurald/record",
+)
+_OWN = ("ypr", "quat", "recenter", "gain", "mute", "test")
 
 Plain = tuple[Listener, Reading] | None
-"""If a message was a whole pose for one listener: whose, and how it was read."""
+"""If a message was a whole pose from the sender that holds one head: whose, and how it was read."""
+
+
+class Arrival(NamedTuple):
+    """``owner`` is the listener whose own port a message came to, if any."""
+
+    origin: Origin
+    owner: int | None
+    time_ns: int
 
 
 class Router:
-    """Poses gather until `steer`, so that a backlog costs one set of filters for each listener."""
+    """Poses gather until `steer`, so that a backlog costs one set of filters for each listener.
 
-    def __init__(self, listeners: Sequence[Listener], dialects: Sequence[Dialect]) -> None:
-        self._listeners = list(listeners)
-        self._by_name = {listener.name.lower(): n for n, listener in enumerate(listeners)}
-        self._dialects = list(dialects)
+    There is a dialect and a claim for each of the desk's heads.
+    displaced: a head has passed from the sender that held it to another. The caller resets it.
+    """
+
+    def __init__(self, desk: Desk, dialects: Sequence[Dialect], claims: Sequence[Claim]) -> None:
+        self._desk, self._heads, self._dialects, self._claims = desk, desk.heads, dialects, claims
+        self._by_name = {listener.name.lower(): n for n, listener in enumerate(desk.listeners)}
         self._newest: dict[int, tuple[Pose, int]] = {}
         self._half_updated: dict[Reading, int] = {}
+        self.displaced = False
 
-    def take(self, address: str, values: list[object], owner: int | None, arrived_ns: int) -> Plain:
-        """``owner`` is the listener whose own port the message came to, if any."""
-        address = address.lower()
-        if not address.startswith(_PREFIX):
-            return self._take(owner or 0, address, values, arrived_ns)
-        name, _, rest = address.removeprefix(_PREFIX).partition("/")
-        everyone = range(len(self._listeners)) if owner is None else [owner]
-        chosen = everyone if name == "*" else [self._by_name.get(name, -1)]
-        if chosen[0] not in everyone:
-            raise Rejected("unknown listener")
-        own = rest in ("ypr", "quat", "recenter", "gain", "mute")
-        address = f"/binaurald/{rest}" if own else f"/{rest}"
-        taken = [self._take(index, address, values, arrived_ns) for index in chosen]
-        return taken[0] if len(taken) == 1 else None
+    def take(self, message: Message, arrival: Arrival) -> Plain:
+        address, values, owner = message[0].lower(), message[1], arrival.owner
+        everyone = range(len(self._desk.listeners)) if owner is None else [owner]
+        if address.startswith(_LISTENER):
+            name, _, rest = address.removeprefix(_LISTENER).partition("/")
+            chosen = everyone if name == "*" else [self._by_name.get(name, -1)]
+            if chosen[0] not in everyone:
+                raise Rejected("unknown listener")
+        elif address.startswith(_BROADCAST) and self._desk.broadcast and owner is None:
+            chosen, rest = [len(everyone)], address.removeprefix(_BROADCAST)
+        else:
+            return self._take(owner or 0, address, values, arrival)
+        address = f"/binaurald/{rest}" if rest in _OWN else f"/{rest}"
+        if len(chosen) == 1:
+            return self._take(chosen[0], address, values, arrival)
+        refusals = []
+        for index in chosen:  # One listener's refusal must not keep it from the rest.
+            try:
+                self._take(index, address, values, arrival)
+            except Rejected as reason:
+                refusals.append(reason)
+        if len(refusals) == len(chosen):
+            raise refusals[0]
+        return None
 
-    def _take(self, index: int, address: str, values: list[object], arrived_ns: int) -> Plain:
-        listener = self._listeners[index]
-        if found := self._dialects[index].find(address):
-            reading, which = found
-            if which is None:
-                self._newest[index] = reading.read(values), arrived_ns
-                return listener, reading
-            if pose := reading.read_one(which, values, arrived_ns):
-                self._newest[index] = pose, arrived_ns
+    def _take(self, index: int, address: str, values: list[object], arrival: Arrival) -> Plain:
+        if not (found := self._dialects[index].find(address)):
+            self._command(index, address, values, arrival.owner)
+            return None
+        (reading, which), claim = found, self._claims[index]
+        whole = reading.read(values) if which is None else None
+        was_settled = claim.settled
+        if not (claim.tolerates if which else claim.admits)(arrival.origin, arrival.time_ns):
+            raise Rejected("second sender")
+        self.displaced |= was_settled and not claim.settled
+        if which is not None:
             self._half_updated[reading] = index
-        elif address in ("/binaurald/recenter", "/tracker/zero"):
+        if pose := whole if which is None else reading.read_one(which, values, arrival.time_ns):
+            self._newest[index] = pose, arrival.time_ns
+        return (self._heads[index], reading) if whole and claim.settled else None
+
+    def _command(self, index: int, address: str, values: list[object], owner: int | None) -> None:
+        listener = self._heads[index]
+        if address in ("/binaurald/recenter", "/tracker/zero"):
             if newest := self._newest.pop(index, None):
                 listener.track(*newest)
             listener.recenter()
-        elif address not in ("/binaurald/gain", "/binaurald/mute"):
-            raise Rejected("unknown address")
-        elif len(values) != 1:
-            raise Rejected("wrong arguments")
         elif address == "/binaurald/mute":
-            listener.set_level(muted=number(values[0]) != 0)
-        elif number(values[0]) > GAIN_RANGE_DB[1]:
-            raise Rejected("gain too high")
+            listener.set_level(muted=_one_number(values) != 0)
+        elif address == "/binaurald/gain":
+            if (gain_db := _one_number(values)) > GAIN_RANGE_DB[1]:
+                raise Rejected("gain too high")
+            listener.set_level(gain_db=max(gain_db, GAIN_RANGE_DB[0]))
+        elif address == "/binaurald/test" and listener is not self._desk.broadcast:
+            listener.outlet.beeps.ask(not values or _one_number(values) != 0)
+        elif address == _RECORD and owner is None:
+            if not self._desk.record:
+                raise Rejected("no recording")
+            self._desk.record(_one_number(values) != 0)
         else:
-            listener.set_level(gain_db=max(float(number(values[0])), GAIN_RANGE_DB[0]))
-        return None
+            raise Rejected("unknown address")
 
     def steer(self, now_ns: int) -> int | None:
         """Turn each listener to their newest pose. Returns when to call again, if at all."""
@@ -77,6 +119,12 @@ class Router:
             if reading.due_ns is not None and (pose := reading.flush()):
                 self._newest[index] = pose, now_ns
         for index, newest in self._newest.items():
-            self._listeners[index].track(*newest)
+            self._heads[index].track(*newest)
         self._newest.clear()
         return next_ns
+
+
+def _one_number(values: list[object]) -> float:
+    if len(values) != 1:
+        raise Rejected("wrong arguments")
+    return float(number(values[0]))

@@ -11,16 +11,19 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from renderer.config.tables import Tracker
+from renderer.listeners.desk import Desk
 from renderer.listeners.listener import Listener
-from renderer.status.report import Durations, TrackerStatus
+from renderer.status.alarms import Trouble
+from renderer.status.report import Durations, TrackerHealth, TrackerStatus
 from renderer.system.clock import monotonic_ns
 from renderer.system.datagrams import Origin, Watch, receive, stamp_arrivals
 from renderer.system.inbox import HAS_INBOX
 from renderer.system.sockets import listen_for_osc
+from renderer.tracking.claim import Claim
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.packets import MAX_PACKET_BYTES, OPENTRACK, Message, Rejected, read_packet
 from renderer.tracking.reading import Reading
-from renderer.tracking.router import Plain, Router
+from renderer.tracking.router import Arrival, Plain, Router
 from renderer.tracking.senders import Sender, Senders, allowed_networks
 from renderer.tracking.shortcut import Shortcut
 
@@ -49,18 +52,18 @@ class TrackerServer:
         descriptors = [self._wake.fileno(), *self._sockets]
         self._shortcut = Shortcut(descriptors) if HAS_INBOX else None
         self._accepted, self._last_ns, self._last_address, self._last_rejected = 0, 0, "", ""
+        self._claims: list[Claim] = []
         self._rejected: Counter[str] = Counter()
         # Of a flood, the last packet is kept, so that the pose ends where the sender left it.
         self._held: dict[Origin, tuple[list[Message], int | None]] = {}
         self._rate_hz, self._counted = 0.0, (time.monotonic(), 0)
         self._thread = threading.Thread(target=self._run, name="tracker", daemon=True)
 
-    def configure(
-        self, settings: Tracker, listeners: Sequence[Listener], dialects: Sequence[Dialect]
-    ) -> None:
-        """Take the allowed senders, and each listener's dialect, also while running."""
-        self._senders = Senders(allowed_networks(settings), len(listeners))
-        self._router = Router(listeners, dialects)
+    def configure(self, settings: Tracker, desk: Desk, dialects: Sequence[Dialect]) -> None:
+        """Take the allowed senders, and a dialect for each of the heads, also while running."""
+        self._claims = self._claims or [Claim(listener) for listener in desk.heads]
+        self._senders = Senders(allowed_networks(settings), len(desk.listeners))
+        self._router = Router(desk, dialects, self._claims)
         self._waker.send(_RECONFIGURED)
 
     def start(self) -> None:
@@ -114,7 +117,7 @@ class TrackerServer:
             return
         if sender.within_rate(now_ns):
             self._held.pop(origin, None)
-            if plain := self._route(messages, owner, arrived_ns, router):
+            if plain := self._route(messages, Arrival(origin, owner, arrived_ns), router):
                 self._teach(channel, origin, packet, messages[0], plain, sender)
         else:
             self._rejected["flood"] += 1
@@ -133,8 +136,7 @@ class TrackerServer:
         (_, values), (listener, reading) = message, plain
         tags = b"," + b"f" * len(values)
         all_floats = packet[: -4 * len(values)].endswith(b"\0" + tags + bytes(4 - len(tags) % 4))
-        # A pose log is kept by Python, which therefore has to see every pose.
-        if self._shortcut and all_floats and packet.startswith(b"/") and not listener.on_pose:
+        if self._shortcut and all_floats and packet.startswith(b"/"):
             place = channel.fileno(), origin
             self._shortcut.learn(place, packet, message, listener.head, reading, sender)
 
@@ -150,22 +152,32 @@ class TrackerServer:
 
     def _release_held(self, router: Router) -> None:
         while self._held:
-            self._route(*self._held.popitem()[1], monotonic_ns(), router)
+            origin, (messages, owner) = self._held.popitem()
+            self._route(messages, Arrival(origin, owner, monotonic_ns()), router)
 
-    def _route(
-        self, messages: list[Message], owner: int | None, arrived_ns: int, router: Router
-    ) -> Plain:
+    def _route(self, messages: list[Message], arrival: Arrival, router: Router) -> Plain:
         plain = None
         for address, values in messages:
             try:
-                plain = router.take(address, values, owner, arrived_ns)
+                plain = router.take((address, values), arrival)
             except Rejected as reason:
                 self._rejected[str(reason)] += 1
                 self._last_rejected = address
             else:
                 self._accepted += 1
-                self._last_address, self._last_ns = address, arrived_ns
+                self._last_address, self._last_ns = address, arrival.time_ns
+        if router.displaced and self._shortcut:  # Its old holder must ask again.
+            self._shortcut.forget()
+        router.displaced = False
         return plain
+
+    def health(self, seat: int) -> TrackerHealth:
+        return self._claims[seat].health(monotonic_ns())
+
+    def troubles(self) -> list[Trouble]:
+        """For one thread, several times a second."""
+        now_ns = monotonic_ns()
+        return [trouble for claim in self._claims for trouble in claim.troubles(now_ns)]
 
     def status(self, latency_s: Durations) -> TrackerStatus:
         now_s, (then_s, accepted) = time.monotonic(), self._counted

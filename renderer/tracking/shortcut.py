@@ -15,13 +15,7 @@ from renderer.listeners.head import Head, head_at, move
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
-from renderer.native.pointers import (
-    doubles,
-    floats,
-    integers,
-    record_at,
-    words,
-)
+from renderer.native.pointers import doubles, floats, integers, record_at, words
 from renderer.native.records import Record, keep, packed
 from renderer.system.clock import now_ns
 from renderer.system.datagrams import Origin
@@ -180,7 +174,7 @@ def _steer(shortcut: _ShortcutState) -> None:
 @kernel
 def _take(shortcut: _ShortcutState, descriptor: int) -> bool:
     found, now = _find(shortcut, descriptor, peek(shortcut.inbox, descriptor)), now_ns()
-    if not found:
+    if not found or head_at(_route_at(found).head).watched:
         return False
     route = _route_at(found)
     paid_until = integers(route.bucket)

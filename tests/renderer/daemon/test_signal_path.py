@@ -13,6 +13,7 @@ from renderer.config.tables import Limiter, Listener
 from renderer.daemon.capsules import CapsuleWatch
 from renderer.daemon.setup import load_setup
 from renderer.daemon.signal_path import SignalPath
+from renderer.status.alarms import AlarmList
 from tests.renderer.harness import (
     LIMITER_FRAMES,
     RATE_HZ,
@@ -166,6 +167,7 @@ def test_a_reload_of_the_same_long_filters_cannot_be_heard(tmp_path):
 
 
 def test_faulty_capsules_are_named_by_number(tmp_path, caplog):
+    alarms = AlarmList()
     show, watch = show_of(bank=pan_bank(tmp_path / "b.bank", 12)), CapsuleWatch(12, alike=True)
     signal = 0.01 * np.random.default_rng(2).standard_normal((RATE_HZ // 4, 12), np.float32)
     faulty = signal * np.array([1, 1, 0.001, 1, 1, 1, 10, 1, 1, 1, 1, 1], np.float32)
@@ -175,6 +177,7 @@ def test_faulty_capsules_are_named_by_number(tmp_path, caplog):
         for _ in range(4 * seconds):
             play(show, block)
             watch.update(show.live.stage.convolver.line.meters, 0.25)
+            alarms.update(watch.troubles())
         return {fault: numbers for fault, numbers in asdict(watch.faults()).items() if numbers}
 
     assert after(3, signal) == after(3, 0 * signal) == {}

@@ -18,11 +18,14 @@ from scipy.spatial.transform import Rotation
 from filters import InputError
 from renderer.config import tables as config
 from renderer.engine.outlet import Outlet
+from renderer.listeners.desk import Desk
+from renderer.listeners.level import Preset
 from renderer.listeners.listener import Listener
+from renderer.tracking.claim import Claim
 from renderer.tracking.dialects import DIALECTS, Dialect
 from renderer.tracking.learning import learn
 from renderer.tracking.packets import Rejected, read_packet
-from renderer.tracking.router import Router
+from renderer.tracking.router import Arrival, Router
 from renderer.tracking.server import TrackerServer
 from tests.renderer.harness import until
 
@@ -122,13 +125,17 @@ def packets(address, values):
 
 class Rig:
     def __init__(self, names=("main",), dialect=None, map=()):
-        self.listeners = [Listener(name, Outlet(48_000, -1), 0, False) for name in names]
-        self.router = Router(self.listeners, [Dialect(dialect, map) for _ in names])
+        self.listeners = [Listener(name, Outlet(48_000, -1), Preset()) for name in names]
+        self.router = Router(
+            Desk(self.listeners),
+            [Dialect(dialect, map) for _ in names],
+            [Claim(each) for each in self.listeners],
+        )
 
     def send(self, *sent, now_ns=1, owner=None):
         for packet in sent:
-            for address, values in read_packet(getattr(packet, "dgram", packet)):
-                self.router.take(address, values, owner, now_ns)
+            for each in read_packet(getattr(packet, "dgram", packet)):
+                self.router.take(each, Arrival(("127.0.0.1", 1), owner, now_ns))
             self.router.steer(now_ns)
 
     def off_deg(self, truth, listener=0):
@@ -236,7 +243,7 @@ def serving(**tracker):
         contextlib.closing(TrackerServer(settings, [None])) as server,
         socket.socket(type=socket.SOCK_DGRAM) as sender,
     ):
-        server.configure(settings, rig.listeners, [Dialect(settings.dialect)])
+        server.configure(settings, Desk(rig.listeners), [Dialect(settings.dialect)])
         server.start()
         sender.connect(("127.0.0.1", server.ports[None]))
         yield server, sender, rig
@@ -260,7 +267,7 @@ def test_a_change_of_dialect_reaches_a_tracker_that_is_already_sending():
         for yaw in (10.0, 20.0):
             sender.send(message("/ypr", yaw, 0.0, 0.0).dgram)
             until(lambda: rig.off_deg(head(yaw, 0, 0)) < 0.01)  # noqa: B023
-        server.configure(config.Tracker(), rig.listeners, [Dialect("bridgehead-sparta")])
+        server.configure(config.Tracker(), Desk(rig.listeners), [Dialect("bridgehead-sparta")])
         sender.send(message("/ypr", 30.0, 0.0, 0.0).dgram)
         until(lambda: rig.off_deg(head(-30, 0, 0)) < 0.01)
 
