@@ -70,3 +70,19 @@ def test_systemd_verifies_the_unit(need, tmp_path, scope):
     environment = os.environ | {"XDG_RUNTIME_DIR": str(tmp_path)}
     result = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def unit_values(scope, key):
+    text = (Path(__file__).parents[3] / "systemd" / scope / "binaurald.service").read_text()
+    return " ".join(re.findall(rf"^{key}=(.*)", text, re.MULTILINE)).split()
+
+
+def test_the_sound_driver_is_loaded_before_its_devices_are_allowed():
+    assert "char-alsa" in unit_values("system", "DeviceAllow")
+    for key in ("Wants", "After"):
+        assert "modprobe@snd.service" in unit_values("system", key)
+
+
+@pytest.mark.parametrize("scope", ["system", "user"])
+def test_the_service_has_a_place_for_its_state(scope):
+    assert unit_values(scope, "StateDirectory") == ["binaurald"]
