@@ -11,13 +11,14 @@ from numba.core.registry import cpu_target
 from renderer.native.calls import CFunction
 from renderer.native.compiler import Entry
 from renderer.native.lowering import jit, numba_type
-from renderer.native.machine_code import compiled_sources
+from renderer.native.machine_code import compiled_sources, engine_name
 from renderer.native.processor import target_machine
 
 _MATHS = {"acos", "cos", "log2", "sin"}
 
 
 def build() -> llvm.ModuleRef:
+    mark = llvm.parse_assembly(f'define void @"{engine_name()}"() {{ ret void }}')
     defined = [
         value
         for name, text in compiled_sources().items()
@@ -37,6 +38,8 @@ def build() -> llvm.ModuleRef:
     needed = {v.name for v in (*module.functions, *module.global_variables) if v.is_declaration}
     if foreign := {name for name in needed - allowed if not name.startswith("llvm.")}:
         raise RuntimeError(f"compiled code must not call {sorted(foreign)}")
+    mark.triple, mark.data_layout = module.triple, module.data_layout
+    module.link_in(mark)
     return module
 
 

@@ -9,6 +9,7 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -39,43 +40,99 @@ def address_of(symbol: str) -> int:
     return int(address)
 
 
-@functools.cache
-def _loaded() -> llvm.ExecutionEngine:
-    code = _cached_code()
+def engine_name() -> str:
+    """Differs whenever the machine code may. It names the cached file, and a symbol in it."""
+    tools = llvmlite.__version__, llvm.get_process_triple(), processor()
+    digest = hashlib.sha256(b"".join([repr(tools).encode(), *compiled_sources().values()]))
+    return f"engine-{digest.hexdigest()[:16]}"
+
+
+def write_code(path: Path, code: bytes) -> None:
+    path.write_bytes(code + hashlib.sha256(code).digest())
+
+
+def read_code(path: Path) -> bytes | None:
+    """None if the file is missing or damaged."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[:-32]).digest() == stored[-32:]:
+            return stored[:-32]
+    return None
+
+
+def load(code: bytes) -> llvm.ExecutionEngine:
+    """LLVM kills the process that gives it anything but a sound object file."""
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine
 
 
-def _cached_code() -> bytes:
-    tools = llvmlite.__version__, llvm.get_process_triple(), processor()
-    digest = hashlib.sha256(b"".join([repr(tools).encode(), *compiled_sources().values()]))
+def is_ours(engine: llvm.ExecutionEngine) -> bool:
+    return bool(engine.get_function_address(engine_name()))
+
+
+@functools.cache
+def _loaded() -> llvm.ExecutionEngine:
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("binaurald"))
-    path = folder / f"engine-{digest.hexdigest()[:16]}.o"
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[:-32]).digest() == stored[-32:]:
-            return stored[:-32]
+    path = folder / f"{engine_name()}.o"
+    if code := _tried_code(path):
+        return load(code)
+    if os.path.exists(path):  # noqa: PTH110 (pathlib's raises for a folder that is closed to us)
+        _log.warning("%s is damaged: compiling the engine again.", path)
+    else:
+        _log.info("First start: compiling the engine for this machine.")
     code = _compile()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with atomic_output(path) as scratch:
-            scratch.write_bytes(code + hashlib.sha256(code).digest())
+            write_code(scratch, code)
+        path.with_suffix(".tried").write_bytes(_receipt(code))
     except (OSError, InputError, RunError):
         _log.warning("Cannot write to %s, so every start will compile.", folder)
+    return load(code)
+
+
+def _tried_code(path: Path) -> bytes | None:
+    """The file's code, if another process has loaded it and lived."""
+    if not (code := read_code(path)):
+        return None
+    with suppress(OSError):
+        if path.with_suffix(".tried").read_bytes() == _receipt(code):
+            return code
+    if _run_child("--try", path).returncode:
+        return None
+    with suppress(OSError):
+        path.with_suffix(".tried").write_bytes(_receipt(code))
     return code
 
 
+def _receipt(code: bytes) -> bytes:
+    """Spares later starts the trial, which takes a fifth of a second."""
+    return hashlib.sha256(code).hexdigest().encode()
+
+
 def _compile() -> bytes:
-    _log.info("First start: compiling the engine for this machine.")
-    command = [sys.executable, "-P", "-m", _US]
+    try:
+        with TemporaryDirectory(prefix="binaurald-") as folder:
+            path = Path(folder, "engine.o")
+            result = _run_child("-o", path)
+            if code := _tried_code(path):
+                return code
+    except OSError as error:
+        raise RunError(f"cannot compile the engine: {error}") from error
+    said = result.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+    why = (said or result.returncode) if result.returncode else "its machine code does not load"
+    raise RunError(
+        f"the engine does not compile here; '{sys.executable} -P -m {_US} -S' shows why ({why})"
+    )
+
+
+def _run_child(option: str, path: Path) -> subprocess.CompletedProcess[bytes]:
     home = os.pathsep.join(filter(None, [str(_HOME), os.getenv("PYTHONPATH")]))
-    result = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONPATH": home})
-    if result.returncode:
-        said = result.stderr.decode(errors="replace").strip()
-        raise RunError(
-            f"the engine does not compile here; '{' '.join(command)}' shows why "
-            f"({said.rpartition(chr(10))[2][:200] or result.returncode})"
-        )
-    return result.stdout
+    return subprocess.run(
+        [sys.executable, "-P", "-m", _US, option, path],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": home},
+    )
