@@ -15,12 +15,14 @@ class Wiring(NamedTuple):
 
     inputs: each microphone's channel, from 1; none if a file or a stream is the input.
     outputs: each listener's pair. names: theirs, unless the config names no listener.
+    tapped: the daemon records or streams, so it has a use even if nobody listens here.
     """
 
     rate_hz: int
     inputs: list[int]
     outputs: list[Outputs | None]
     names: list[str]
+    tapped: bool = False
 
 
 class DeviceStatus(NamedTuple):

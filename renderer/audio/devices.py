@@ -8,7 +8,10 @@ from types import ModuleType
 
 from filters.errors import InputError
 from renderer.audio.errors import Unavailable
+from renderer.system.alsa import real_channels
 from renderer.system.libraries import copy_of_portaudio
+
+_ANY_NUMBER = 128  # What PortAudio lists for an ALSA device that takes any number of channels.
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Device:
     @property
     def on_jack(self) -> bool:
         return "JACK" in self.host
+
+    @property
+    def is_alsa_plugin(self) -> bool:
+        """As "default" is: not a card, but a name that leads to a card or a sound server."""
+        return self.host == "ALSA" and "(hw:" not in self.name
 
     def same_model(self, other: "Device") -> bool:
         # ALSA numbers its cards in the order in which they were plugged in.
@@ -86,10 +94,22 @@ def list_devices() -> list[Device]:
         )
         for number, found in enumerate(library.query_devices())
     ]
+    devices = [_unpadded(device) for device in devices]
     return [
         replace(each, twins=frozenset(d.name for d in devices if d.same_model(each)) - {each.name})
         for each in devices
     ]
+
+
+def _unpadded(device: Device) -> Device:
+    """ALSA's `plug` makes up inputs from silence or copies, and drops outputs."""
+
+    def real(claimed: int, capture: bool) -> int:
+        if claimed != _ANY_NUMBER or not device.is_alsa_plugin:
+            return claimed
+        return min(real_channels(device.name, capture) or claimed, claimed)
+
+    return replace(device, inputs=real(device.inputs, True), outputs=real(device.outputs, False))
 
 
 def default_device(direction: str) -> Device | None:

@@ -8,6 +8,7 @@ from renderer.native.calls import call
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address, Int32, UInt32
 from renderer.native.pointers import (
+    floats,
     integers,
     record_address,
     record_at,
@@ -24,10 +25,13 @@ class _LatencyRange(Record):
 
 class JackState(HostState):
     client: Address = 0
-    get_buffer: Address = 0  # Four functions of libjack's.
+    get_buffer: Address = 0  # Five functions of libjack's.
+    get_rate: Address = 0
     get_frame_time: Address = 0
     get_latency: Address = 0
     set_latency: Address = 0
+    rate_hz: int = 0  # The bank's.
+    wrong_rate_hz: int = 0  # The server's, once it has been another.
     frame_time: int = 0
     block: int = 0
     gone: int = 0
@@ -45,6 +49,12 @@ def jack_render(frames: UInt32, address: Address) -> Int32:
     host = _host_at(address)
     live, count = live_at(host.live), int(np.int64(frames))
     _fetch_buffers(host, count)
+    if _at_wrong_rate(host):
+        for channel in range(host.output_count):
+            for n in range(count):
+                floats(integers(host.sinks)[channel])[n] = 0
+        host.calls += 1
+        return 0
     overlong = call(live.process, (host.live, host.sources, 1, host.sinks, 1, count))
     live.late += max(_cycles_missed(host, count), overlong)
     return 0
@@ -58,6 +68,15 @@ def _fetch_buffers(host: JackState, count: int) -> None:
     for channel in range(host.output_count):
         port = integers(host.outputs)[channel]
         integers(host.sinks)[channel] = call(host.get_buffer, (port, count))
+
+
+@kernel
+def _at_wrong_rate(host: JackState) -> bool:
+    """PipeWire may change its rate before any block. This then holds until the client closes."""
+    rate_hz = call(host.get_rate, (host.client,)) & 0xFFFFFFFF
+    if rate_hz != host.rate_hz:
+        host.wrong_rate_hz = rate_hz
+    return host.wrong_rate_hz != 0
 
 
 @kernel
@@ -80,14 +99,25 @@ def jack_latency(playback: Int32, address: Address) -> None:
     """
     host, mode = _host_at(address), int(np.int64(playback))
     inputs, outputs = (host.inputs, host.input_count), (host.outputs, host.output_count)
-    _, capture_frames = _latency_range(host, inputs, 0)
-    _, playback_frames = _latency_range(host, outputs, 1)
-    host.latency_frames = capture_frames + playback_frames
+    _measure_latency(host)
     low, high = _latency_range(host, outputs if mode else inputs, mode)
     ends, (ports, count) = host.latency_range, inputs if mode else outputs
     ends.low, ends.high = low + host.delay_frames, high + host.delay_frames
     for index in range(count):
         call(host.set_latency, (integers(ports)[index], mode, record_address(ends)))
+
+
+@entry
+def measure_latency(address: Address) -> None:
+    """For a client that does without `jack_latency`."""
+    _measure_latency(_host_at(address))
+
+
+@kernel
+def _measure_latency(host: JackState) -> None:
+    _, capture_frames = _latency_range(host, (host.inputs, host.input_count), 0)
+    _, playback_frames = _latency_range(host, (host.outputs, host.output_count), 1)
+    host.latency_frames = capture_frames + playback_frames
 
 
 @kernel

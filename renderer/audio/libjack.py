@@ -54,17 +54,38 @@ def libjack() -> ctypes.CDLL:
     return library
 
 
-def callback_state(client: int, delay_frames: int) -> JackState:
+def is_pipewire() -> bool:
+    if not (version := getattr(libjack(), "jack_get_version_string", None)):
+        return False
+    version.restype = c_char_p
+    return b"PipeWire" in (version() or b"")
+
+
+def callback_state(client: int, rate_hz: int, delay_frames: int) -> JackState:
     """With the functions that the compiled callbacks call."""
     jack = libjack()
     return JackState(
         client=client,
+        rate_hz=rate_hz,
         delay_frames=delay_frames,
+        get_rate=c_address(jack.jack_get_sample_rate),
         get_latency=c_address(jack.jack_port_get_latency_range),
         set_latency=c_address(jack.jack_port_set_latency_range),
         get_buffer=c_address(jack.jack_port_get_buffer),
         get_frame_time=c_address(jack.jack_last_frame_time),
     )
+
+
+def physical_ports(client: int, capture: bool) -> list[bytes]:
+    """In the server's order. PipeWire puts its default device first."""
+    flags = IS_PHYSICAL | (IS_OUTPUT if capture else IS_INPUT)
+    return take_names(libjack().jack_get_ports(client, None, AUDIO, flags))
+
+
+def real_name(client: int, name: bytes) -> bytes | None:
+    """The port's own name, which differs if ``name`` is an alias. None if there is no such port."""
+    port = libjack().jack_port_by_name(client, name)
+    return libjack().jack_port_name(port) if port else None
 
 
 def take_names(names: "ctypes._Pointer[c_char_p]") -> list[bytes]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from filters.errors import InputError
+from renderer.audio.anchor import Anchor
 from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring
 from renderer.audio.devices import (
     Device,
@@ -30,6 +31,7 @@ class PortAudioBackend:
     """One stream where the array and the headphones share a clock; else two and a bridge."""
 
     def __init__(self, audio: Audio, wiring: Wiring) -> None:
+        self._anchor, self._anchored = Anchor(), False
         self._library = sounddevice()
         self._audio, self._rate_hz = audio, wiring.rate_hz
         inputs, outputs = wiring.inputs, [int(n) for pair in wiring.outputs for n in pair or ()]
@@ -42,6 +44,7 @@ class PortAudioBackend:
         self._latency_s = 0.0
 
     def open(self) -> None:
+        self._anchor.check()
         look_for_devices()
         named = {"input": self._audio.input_device, "output": self._audio.output_device}
         devices = {
@@ -65,16 +68,19 @@ class PortAudioBackend:
             except self._library.PortAudioError as error:
                 reason, code = (*error.args, None)[:2]
             if code == _INVALID_SAMPLE_RATE:
-                raise InputError(
-                    f"{name}: expected the bank's {self._rate_hz} Hz, found {device.rate_hz:g} Hz. "
-                    f"Change the device's rate, or design with --rate {device.rate_hz:g}"
-                )
+                raise InputError(self._wrong_rate(direction, device, device.rate_hz))
             if code != _INVALID_CHANNEL_COUNT:
                 break
         raise Unavailable(f"{name}: cannot open it: {reason}")
 
+    def _wrong_rate(self, direction: str, device: Device, rate_hz: float) -> str:
+        return (
+            f"{direction} device {device.name!r}: expected the bank's {self._rate_hz} Hz, found "
+            f"{rate_hz:g} Hz. Change the device's rate, or design with --rate {rate_hz:g}"
+        )
+
     def start(self, live: Live, delay_frames: int) -> None:
-        self._live, self._bridge = live, None
+        self._live, self._bridge, self._anchored = live, None, False
         try:
             if self._one_clock():
                 stream = self._add_stream(list(self._devices), portaudio_render.address, live)
@@ -87,6 +93,13 @@ class PortAudioBackend:
             self._await_first_block()
         except self._library.PortAudioError as error:
             raise Unavailable(f"cannot start {self.status().device}: {error}") from error
+        self._drop_anchor()
+
+    def _drop_anchor(self) -> None:
+        if not self._anchored and all(self.calls()):
+            self._anchored = True
+            if any(device.is_alsa_plugin for device in self._devices.values()):
+                self._anchor.drop()
 
     def _await_first_block(self) -> None:
         """So that `block` is the host's own by the time that anyone is told."""
@@ -163,8 +176,19 @@ class PortAudioBackend:
     def tend(self) -> str | None:
         with suppress(self._library.PortAudioError):
             if all(stream.active for stream, _ in self._streams):
-                return None
+                self._drop_anchor()
+                return self._changed_rate()
         return "the device stopped"
+
+    def _changed_rate(self) -> str | None:
+        """PipeWire's JACK may change it under a stream, and sounddevice keeps the first figure."""
+        for direction, device in self._devices.items():
+            if device.on_jack:
+                stream, _ = self._streams[0 if direction == "input" else -1]
+                rate_hz = self._library._lib.Pa_GetStreamInfo(stream._ptr).sampleRate
+                if rate_hz != self._rate_hz:
+                    return self._wrong_rate(direction, device, rate_hz)
+        return None
 
     def close(self) -> None:
         orphaned = self._on_jack() and any(not (s.active or s.stopped) for s, _ in self._streams)

@@ -99,6 +99,44 @@ def test_jack_has_named_ports_reports_latency_and_connects_nothing(
     assert "a client called 'binaurald' already" in said
 
 
+def wait_for_wiring_alarms(daemon, *texts):
+    def said():
+        alarms = daemon.status().get("alarms", [])
+        return [f"{a['what']} {a['remedy']}" for a in alarms if a["kind"] == "wiring"]
+
+    until(
+        lambda: len(found := said()) == len(texts) and all(map(re.search, texts, found)),
+        lambda: f"{texts}, not {said()}",
+    )
+
+
+def test_jack_says_what_is_not_connected_until_it_is(jackd, start, bank):
+    jackd.start()
+    daemon = start(bank, "--backend", "jack", env=jackd.environment)
+    wait_for_wiring_alarms(daemon, "Nothing is connected.*--connect")
+    for ear in ("left", "right"):
+        jackd.tool("jack_connect", f"binaurald:{ear}", "system:playback_1")
+    jackd.tool("jack_connect", "system:capture_1", "binaurald:in_1")
+    wait_for_wiring_alarms(daemon, r"inputs are not connected: in_2, in_3, in_4\.")
+    for n in (2, 3, 4):
+        jackd.tool("jack_connect", f"system:capture_{n}", f"binaurald:in_{n}")
+    wait_for_wiring_alarms(daemon)
+    jackd.tool("jack_disconnect", "binaurald:right", "system:playback_1")
+    wait_for_wiring_alarms(daemon, r"ears are not connected in JACK: right\.")
+
+
+def test_jack_lets_a_daemon_that_records_go_unheard(jackd, start, bank, tone_file, tmp_path):
+    jackd.start()
+    options = ["--backend", "jack", "--input", tone_file, "--loop", "--record", tmp_path / "e.wav"]
+    daemon = start(bank, *options, env=jackd.environment)
+    daemon.wait_for("Nobody hears left, right")
+    jackd.tool("jack_connect", "binaurald:left", "system:playback_1")
+    wait_for_wiring_alarms(daemon, r"ears are not connected in JACK: right\.")
+    jackd.tool("jack_disconnect", "binaurald:left", "system:playback_1")
+    wait_for_wiring_alarms(daemon)
+    assert "Nothing is connected" not in daemon.log
+
+
 def test_jack_connects_a_channel_map_to_physical_ports(binaurald, jackd, start, bank):
     jackd.start()
     options = [bank, "--backend", "jack", "--connect", "--osc-port", 0, "--channel-map"]
