@@ -16,7 +16,8 @@ MAX_STREAM_CHANNELS = 64
 _PASSWORD_VARIABLE, _PLACEHOLDER = "BINAURALD_STREAM_PASSWORD", "{password}"
 _SENDING = ("icecast", "http", "https", "rtmp", "rtmps", "srt", "tcp", "udp")
 _RECEIVING = ("http", "https", "srt", "tcp")
-_CODECS: dict[str, tuple[Codec, ...]] = {"ears": ("opus", "aac"), "array": ("opus", "wavpack")}
+_STEREO_CODECS: tuple[Codec, ...] = ("opus", "aac")
+_ARRAY_CODECS: tuple[Codec, ...] = ("opus", "wavpack")
 _CONTAINERS: dict[Codec, Container] = {"opus": "ogg", "aac": "adts", "wavpack": "matroska"}
 _OPUS_KBPS = range(6, 257)  # For each channel.
 _USUAL_KBPS = 96
@@ -36,16 +37,17 @@ def shown(url: str) -> str:
 def sending_job(stream: Stream, bank: Bank) -> SendJob | None:
     """Raw PCM needs none."""
     name = f"stream {shown(stream.url)}"
-    channels = bank.channels if stream.source == "array" else 2
+    is_array = stream.source == "array"
+    channels = bank.channels if is_array else 2
     if stream.url == "-":
         if stream.codec not in (None, "pcm"):
             raise InputError(f"{name}: expected the codec pcm, found {stream.codec}")
         return None
     url, scheme = _full_url(stream.url, stream, _SENDING)
     rtmp, packets = scheme.startswith("rtmp"), scheme in ("srt", "udp")
-    if stream.source == "array" and (rtmp or scheme == "udp"):
+    if is_array and (rtmp or scheme == "udp"):
         raise InputError(f"{name}: expected icecast, http, srt or tcp for an array, found {scheme}")
-    codecs: tuple[Codec, ...] = ("aac",) if rtmp else _CODECS[stream.source]
+    codecs: tuple[Codec, ...] = ("aac",) if rtmp else _ARRAY_CODECS if is_array else _STEREO_CODECS
     by_suffix: dict[str, Codec] = {"aac": "aac", "mka": "wavpack", "mkv": "wavpack"}
     suffix = by_suffix.get(urlsplit(url).path.rpartition(".")[2].lower())
     codec = stream.codec or (suffix if suffix in codecs else codecs[0])
@@ -59,7 +61,7 @@ def sending_job(stream: Stream, bank: Bank) -> SendJob | None:
     low, high = _OPUS_KBPS[0] * channels, _OPUS_KBPS[-1] * channels
     if codec != "wavpack" and not low <= kbps <= high:
         raise InputError(f"{name}: expected {low} to {high} kbit/s, found {kbps}")
-    container = "mpegts" if packets and stream.source == "ears" else _CONTAINERS[codec]
+    container = "mpegts" if packets and not is_array else _CONTAINERS[codec]
     return SendJob(
         url=url,
         container="flv" if rtmp else container,
@@ -67,7 +69,7 @@ def sending_job(stream: Stream, bank: Bank) -> SendJob | None:
         bit_rate=1000 * kbps,
         channels=channels,
         rate_hz=bank.rate_hz,
-        tags=array_tags(array_record(bank)) if stream.source == "array" else None,
+        tags=array_tags(array_record(bank)) if is_array else None,
     )
 
 
