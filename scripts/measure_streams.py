@@ -21,6 +21,7 @@ from filters.files.audio import Recording
 from renderer.config.tables import Stream
 from renderer.demo.scene import RATE_HZ, simulate_trio
 from renderer.streaming.codec import decoding, encode
+from renderer.streaming.jobs import ReceiveJob
 from renderer.streaming.plan import sending_job
 
 _SECONDS = 64
@@ -66,7 +67,10 @@ def main(bank_path: str, recording_path: str | None = None) -> None:
             start_s = time.process_time()
             encode(job, np.split(microphones, range(960, len(microphones), 960)))
             middle_s = time.process_time()
-            with decoding(file.name, bank.rate_hz, "file") as (_, decoded):
+            with decoding(ReceiveJob(url=file.name, options={}, rate_hz=bank.rate_hz), "file") as (
+                _,
+                decoded,
+            ):
                 chunks = list(decoded)
             loads = (middle_s - start_s) / seconds, (time.process_time() - middle_s) / seconds
             mbps = 8 * Path(file.name).stat().st_size / seconds / 1e6

@@ -8,6 +8,9 @@ to the moment of the read. A critically damped loop holds that delay at its targ
 and ω falls as the two clocks become known, so that it locks quickly and then ignores jitter.
 Where the ring runs dry or either side loses blocks, the sound fades out, and comes back at the
 target. That jump is off by one read's jitter, which is measured and then eased away.
+
+Every jump is faded and counted. The frames for a fade are copied ahead, since a burst from the
+writer may overwrite the ring at any moment.
 """
 
 import numpy as np
@@ -15,13 +18,14 @@ import numpy as np
 from renderer.engine.ears import MAX_FRAMES
 from renderer.engine.ring import Ring, RingState, ring_at
 from renderer.native import simd
-from renderer.native.atomics import load_acquire, store_release
+from renderer.native.atomics import Atomic, load_acquire, store_release
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
 from renderer.native.pointers import (
     float_address,
     floats,
+    integers,
     record_at,
 )
 from renderer.native.records import Record, keep
@@ -32,16 +36,23 @@ _HALF = _TAPS // 2
 _MAX_CORRECTION = 2e-3
 _SETTLED_RAD_S = 0.02
 _MEASURING_S, _EASING = 0.4, 8
+_SEAMS = 64
 _WAITING, _PLAYING, _LEAVING = range(3)
 
 
 class BridgeState(Record):
     ring: Address
+    seam_count: Atomic = Atomic()
+    seams: Address  # (_SEAMS,): the latest frames that do not continue the one before them
+    seams_passed: int = 0
+    held: Address  # A ring of our own, with the frames around ``position``, up to ``held_end``.
+    held_end: int = 0
     table: Address  # (phases + 1, taps): the windowed sinc
     taps: Address  # That table at the present phase.
     output: Address  # (MAX_FRAMES, channels)
     mode: int = _WAITING
     gaps: int = 0
+    counted: int = 0  # Whether the gain has been falling since the last gap.
     target: int  # The delay to hold. It and the next four count frames.
     write_block: int
     margin: int
@@ -78,8 +89,12 @@ class Bridge:
         offsets = np.arange(1 - _HALF, _HALF + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
         window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / _HALF) ** 2)) / np.i0(_KAISER_BETA)
         self._output = aligned((MAX_FRAMES + 8, ring.channels))
+        self._seams = np.zeros(_SEAMS, np.int64)
+        held = Ring(ring.channels, 2 * MAX_FRAMES + fade + 2 * _TAPS, ring.rate_hz)
         self.state = BridgeState(
             ring=keep(ring.state),
+            seams=keep(self._seams),
+            held=keep(held.state),
             table=keep((np.sinc(offsets) * window).astype(np.float32)),
             taps=keep(aligned(_TAPS)),
             output=keep(self._output),
@@ -92,6 +107,12 @@ class Bridge:
             # A network's jitter is large, so its loop starts out slower.
             start_s=min(6 + 160 * margin_s, 90),
         )
+
+    def mark_seam(self) -> None:
+        """What is written next does not continue what was. For the writing thread."""
+        count = self.state.seam_count.load()
+        self._seams[count % _SEAMS] = self.ring.written
+        self.state.seam_count.store(count + 1)
 
     def read(self, count: int, now_ns: int) -> np.ndarray:
         """What a callback at ``now_ns`` would play. The next read overwrites it."""
@@ -120,13 +141,11 @@ def resample(bridge: BridgeState, count: int, now_ns: int) -> None:
     ring = ring_at(bridge.ring)
     written = load_acquire(ring.written)
     due = (now_ns - load_acquire(ring.origin_ns)) * ring.rate_hz / 1e9
-    if written - bridge.position > ring.capacity - MAX_FRAMES - _TAPS:
-        _stop(bridge)  # The frames at our place have been overwritten.
     if bridge.mode == _WAITING:
-        start = int(min(due, written + bridge.write_block)) - bridge.target
-        if start >= bridge.position:
-            bridge.position, bridge.fraction, bridge.mode = start, 0.0, _PLAYING
-            bridge.quick_s = bridge.smooth_s = bridge.smoother_s = bridge.playing_s = 0.0
+        _start(bridge, int(min(due, written + bridge.write_block)) - bridge.target, written)
+    if bridge.mode != _WAITING:
+        ahead = count + (count >> 8) + bridge.fade + _TAPS
+        _hold(bridge, min(bridge.position + ahead, _unbroken_end(bridge, written)))
     if bridge.mode == _PLAYING:
         error = (
             min(due, written + bridge.target) - bridge.position - bridge.fraction - bridge.target
@@ -141,15 +160,20 @@ def resample(bridge: BridgeState, count: int, now_ns: int) -> None:
     step = 1 / bridge.fade
     for n in range(count):
         frame = float_address(bridge.output, n * ring.channels)
-        ahead = written - bridge.position - _HALF - 1
+        ahead = bridge.held_end - bridge.position - _HALF - 1
         slope = -step if bridge.mode == _LEAVING else step
-        bridge.gain = min(bridge.gain + slope, ahead * step, 1.0)
-        if bridge.mode == _WAITING or bridge.gain <= 0:
+        gain = min(bridge.gain + slope, ahead * step, 1.0)
+        if bridge.mode == _WAITING or gain <= 0:
             _stop(bridge)
             for channel in range(ring.channels):
                 floats(frame)[channel] = 0
             continue
-        _interpolate(bridge, ring, frame)
+        if gain < bridge.gain:  # Even if frames come in time to turn the fade round, it is heard.
+            _count_gap(bridge)
+        elif gain == 1:
+            bridge.counted = 0
+        bridge.gain = gain
+        _interpolate(bridge, ring_at(bridge.held), frame)
         bridge.fraction += bridge.ratio
         bridge.position += int(bridge.fraction)
         bridge.fraction -= int(bridge.fraction)
@@ -157,8 +181,51 @@ def resample(bridge: BridgeState, count: int, now_ns: int) -> None:
 
 
 @kernel
+def _start(bridge: BridgeState, start: int, written: int) -> None:
+    """Play from ``start``, unless that was played already or a seam is just ahead."""
+    if start < bridge.position:
+        return
+    count = load_acquire(bridge.seam_count)
+    passed = max(bridge.seams_passed, count - _SEAMS)
+    while passed < count and integers(bridge.seams)[passed & (_SEAMS - 1)] <= start:
+        passed += 1
+    bridge.seams_passed = passed
+    if _unbroken_end(bridge, written) - start > _HALF + bridge.fade:
+        bridge.position, bridge.fraction, bridge.mode = start, 0.0, _PLAYING
+        bridge.held_end, bridge.counted = start - _HALF, 0
+        bridge.quick_s = bridge.smooth_s = bridge.smoother_s = bridge.playing_s = 0.0
+
+
+@kernel
+def _unbroken_end(bridge: BridgeState, written: int) -> int:
+    if bridge.seams_passed == load_acquire(bridge.seam_count):
+        return written
+    return min(written, integers(bridge.seams)[bridge.seams_passed & (_SEAMS - 1)])
+
+
+@kernel
+def _hold(bridge: BridgeState, end: int) -> None:
+    """Copy the frames up to ``end``. If they were overwritten, what is held runs dry."""
+    ring, held = ring_at(bridge.ring), ring_at(bridge.held)
+    for n in range(bridge.held_end, end):
+        source = floats(ring.data, (n & (ring.capacity - 1)) * ring.channels)
+        copy = floats(held.data, (n & (held.capacity - 1)) * ring.channels)
+        for channel in range(ring.channels):
+            copy[channel] = source[channel]
+    if load_acquire(ring.written) - bridge.held_end <= ring.capacity - MAX_FRAMES:
+        bridge.held_end = max(bridge.held_end, end)
+
+
+@kernel
+def _count_gap(bridge: BridgeState) -> None:
+    bridge.gaps += 1 - bridge.counted
+    bridge.counted = 1
+
+
+@kernel
 def _stop(bridge: BridgeState) -> None:
-    bridge.gaps += bridge.mode != _WAITING
+    if bridge.mode != _WAITING:
+        _count_gap(bridge)
     bridge.mode, bridge.gain = _WAITING, 0.0
 
 

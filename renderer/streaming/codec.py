@@ -14,18 +14,22 @@ import av
 import msgspec
 import numpy as np
 
-from renderer.streaming.jobs import Description, ReceiveJob, SendJob
+from renderer.streaming.failures import Refused, Witness
+from renderer.streaming.jobs import Description, ReceiveJob, SendJob, WantedArray
 from renderer.system.scheduling import lower_priority
 
 _TIMEOUT_S = 5
 _CHUNK_FRAMES = 960
-_NETWORK = "http,https,tcp,tls,srt,udp"
+_PACKET_S = 0.02
+_MAX_SERVICE_NAME_BYTES = 240
+_NETWORK = "http,https,httpproxy,tcp,tls,srt,udp"
 _ENCODERS = {"opus": "libopus", "aac": "aac", "wavpack": "wavpack"}
 _MUXING = {
     "ogg": {"content_type": "audio/ogg", "page_duration": "40000"},
     "adts": {"content_type": "audio/aac"},
     "matroska": {"content_type": "audio/x-matroska", "live": "1", "cluster_time_limit": "40"},
-    "mpegts": {"content_type": "video/mp2t", "pkt_size": "1316"},
+    # Left alone, it gathers 2930 bytes, which at a low bit rate is more than a second.
+    "mpegts": {"content_type": "video/mp2t", "pkt_size": "1316", "pes_payload_size": "0"},
     "flv": {},
 }
 
@@ -33,7 +37,7 @@ _MUXING = {
 def encode(job: SendJob, chunks: Iterable[np.ndarray]) -> None:
     """Send ``chunks`` of (n, channels). The first is asked for once the server has accepted."""
     options = {"flush_packets": "1", "rw_timeout": f"{_TIMEOUT_S}000000"}
-    options |= _MUXING[job.container]
+    options |= _MUXING[job.container] | job.options
     is_array, codec = job.tags is not None, job.codec
     layout = f"{job.channels} channels" if is_array else "stereo"
     with av.open(job.url, "w", format=job.container, container_options=options) as output:
@@ -44,10 +48,10 @@ def encode(job: SendJob, chunks: Iterable[np.ndarray]) -> None:
             # Left alone, WavPack would take 8-bit samples and Opus 16-bit ones.
             format="flt" if codec == "opus" else "fltp",
             bit_rate=job.bit_rate,
-            options={"mapping_family": "255"} if is_array and codec == "opus" else {},
+            options=_encoder_options(job),
         )
         assert isinstance(stream, av.AudioStream)
-        (stream if job.container == "ogg" else output).metadata.update(job.tags or {})
+        (stream if job.container == "ogg" else output).metadata.update(_tags(job))
         output.start_encoding()
         position = 0
         for chunk in chunks:
@@ -58,24 +62,54 @@ def encode(job: SendJob, chunks: Iterable[np.ndarray]) -> None:
         output.mux(stream.encode(None))
 
 
+def _encoder_options(job: SendJob) -> dict[str, str]:
+    if (
+        job.codec == "wavpack"
+    ):  # Left alone, it gathers up to a second, the fewer channels the more.
+        return {"frame_size": str(round(_PACKET_S * job.rate_hz))}
+    return {"mapping_family": "255"} if job.codec == "opus" and job.tags is not None else {}
+
+
+def _tags(job: SendJob) -> dict[str, str]:
+    title = job.title
+    if job.container == "mpegts":
+        title = title.encode()[:_MAX_SERVICE_NAME_BYTES].decode(errors="ignore")
+    return (job.tags or {}) | ({"title": title} if title else {})
+
+
 @contextmanager
 def decoding(
-    url: str, rate_hz: int, protocols: str = _NETWORK
+    job: ReceiveJob, protocols: str = _NETWORK
 ) -> Iterator[tuple[Description, Iterator[np.ndarray]]]:
-    """What the stream is, and its chunks of (n, channels) at ``rate_hz``."""
-    options = {"protocol_whitelist": protocols, "analyzeduration": "100000"}
+    """What the stream is, and its chunks of (n, channels) at the job's rate."""
+    options = job.options | {"protocol_whitelist": protocols, "analyzeduration": "100000"}
     options["format_whitelist"] = "ogg,matroska,wav,w64,flac,caf,wv"  # No playlists.
-    with av.open(url, options=options, timeout=_TIMEOUT_S, metadata_errors="replace") as source:
+    with av.open(job.url, options=options, timeout=_TIMEOUT_S, metadata_errors="replace") as source:
         stream = source.streams.audio[0]
         tags = {key.upper(): text for key, text in (source.metadata | stream.metadata).items()}
         channels = stream.codec_context.layout.nb_channels
-        converter = av.AudioResampler("flt", rate=rate_hz)
+        converter = av.AudioResampler("flt", rate=job.rate_hz)
         chunks = (
             converted.to_ndarray().reshape(-1, channels)
-            for frame in source.decode(stream)
+            for frame in _checked_frames(source.demux(stream), tags, job.wanted)
             for converted in converter.resample(frame)
         )
         yield Description(channels=channels, tags=tags, live=source.duration is None), chunks
+
+
+def _checked_frames(
+    packets: Iterable["av.Packet[av.AudioStream]"], tags: dict[str, str], wanted: WantedArray | None
+) -> Iterator[av.AudioFrame]:
+    """Each link of a chained Ogg stream may be another array. Its first packet has its tags."""
+    for packet in packets:
+        if packet.has_sidedata("strings_metadata"):
+            texts = bytes(packet.get_sidedata("strings_metadata")).decode(errors="replace")
+            words = texts.split("\0")
+            tags = dict(zip(map(str.upper, words[::2]), words[1::2], strict=False))
+        for frame in packet.decode():
+            if wanted and (problem := wanted.mismatch(frame.layout.nb_channels, tags)):
+                raise Refused(problem)
+            yield frame
 
 
 def _answer(description: Description) -> None:
@@ -90,7 +124,7 @@ def _chunks_from_the_daemon(channels: int) -> Iterator[np.ndarray]:
 
 
 def _play_to_the_daemon(job: ReceiveJob) -> None:
-    with decoding(job.url, job.rate_hz) as (description, chunks):
+    with decoding(job) as (description, chunks):
         _answer(description)
         due_s = time.monotonic()
         for chunk in chunks:
@@ -105,19 +139,14 @@ def _main() -> None:
     line = json.loads(sys.stdin.buffer.readline())
     job: SendJob | ReceiveJob = msgspec.convert(line, SendJob | ReceiveJob)
     lower_priority()
+    witness = Witness()
     try:
         if isinstance(job, SendJob):
             encode(job, _chunks_from_the_daemon(job.channels))
         else:
             _play_to_the_daemon(job)
-    except av.error.ExitError:
-        sys.exit("the server does not answer")
-    except av.error.ProtocolNotFoundError:
-        sys.exit("this build of PyAV lacks that protocol")
-    except (av.FFmpegError, OSError) as error:
-        sys.exit(str(error.strerror))  # Not the whole error, which quotes the URL.
     except Exception as error:
-        sys.exit(f"the stream cannot be handled ({type(error).__name__})")
+        sys.exit(witness.explain(error, job.if_turned_away if isinstance(job, SendJob) else ""))
 
 
 if __name__ == "__main__":

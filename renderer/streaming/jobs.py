@@ -1,17 +1,23 @@
 """What the daemon and its codec's process tell each other, each as a line of JSON."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 from msgspec import Struct
+
+from filters.bank.array_tags import array_mismatch
 
 Codec = Literal["opus", "aac", "wavpack"]
 Container = Literal["ogg", "adts", "matroska", "mpegts", "flv"]
 
 
 class SendJob(Struct, frozen=True, kw_only=True, tag=True):
-    """Its URL holds the password. Only an array has tags."""
+    """Its URL or its options, which are FFmpeg's, hold the password. Only an array has tags."""
 
     url: str
+    options: dict[str, str]
+    title: str
+    if_turned_away: str  # Advice, to follow the reason.
     container: Container
     codec: Codec
     bit_rate: int
@@ -20,14 +26,30 @@ class SendJob(Struct, frozen=True, kw_only=True, tag=True):
     tags: dict[str, str] | None
 
 
-class ReceiveJob(Struct, frozen=True, kw_only=True, tag=True):
-    url: str
-    rate_hz: int
-
-
 class Description(Struct, frozen=True, kw_only=True):
     """The codec's answer, once it is connected: the stream that will flow."""
 
     channels: int
     tags: dict[str, str]
     live: bool
+
+
+class WantedArray(Struct, frozen=True, kw_only=True):
+    """The bank's array, which a stream that we play must be for."""
+
+    channels: int
+    tags: dict[str, str]
+
+    def mismatch(self, channels: int, tags: Mapping[str, str]) -> str | None:
+        if problem := array_mismatch(self.tags, tags, "the bank's"):
+            return problem
+        if channels != self.channels:
+            return f"expected the bank's {self.channels} channels, found {channels}"
+        return None
+
+
+class ReceiveJob(Struct, frozen=True, kw_only=True, tag=True):
+    url: str
+    options: dict[str, str]
+    rate_hz: int
+    wanted: WantedArray | None = None

@@ -6,17 +6,18 @@ The buffer lies before the convolver, so a turn of the head is heard without the
 import logging
 
 import numpy as np
+from msgspec.structs import replace
 
-from filters.bank.array_tags import array_mismatch, deciding_tag
+from filters.bank.array_tags import deciding_tag
 from filters.errors import InputError
 from renderer.config.tables import Input
 from renderer.engine.bridge import Bridge
 from renderer.engine.ears import MAX_FRAMES
 from renderer.engine.ring import Ring
 from renderer.status.report import InputStatus
-from renderer.streaming.jobs import Description, ReceiveJob
+from renderer.streaming.jobs import Description, ReceiveJob, WantedArray
 from renderer.streaming.link import Broken, Link
-from renderer.streaming.plan import shown
+from renderer.streaming.urls import shown
 
 _PACKET_S = 0.04
 
@@ -35,7 +36,8 @@ class Receiver:
         block: int | None,
     ) -> None:
         """``channels`` and ``tags`` are those of the bank's array."""
-        self._job, self._tags = job, tags
+        self._wanted = WantedArray(channels=channels, tags=tags)
+        self._job = replace(job, wanted=self._wanted)
         buffer_s, packet = settings.buffer_ms / 1000, round(_PACKET_S * job.rate_hz)
         frames = round(3.2 * buffer_s * job.rate_hz) + 4 * (packet + MAX_FRAMES)
         self._ring = Ring(channels, frames, job.rate_hz)
@@ -55,6 +57,7 @@ class Receiver:
                 self.error = InputError(f"stream {self._link.url_shown}: {problem}")
                 return
             self._link.connected()
+            self.source.mark_seam()
             frame_bytes, rest = 4 * self._ring.channels, b""
             while not self._link.closing.is_set():
                 data = rest + self._link.read(pipe, frame_bytes * (MAX_FRAMES - 1))
@@ -63,13 +66,9 @@ class Receiver:
                 self._ring.write(samples.reshape(-1, self._ring.channels))
 
     def _mismatch(self, description: Description) -> str | None:
-        if problem := array_mismatch(self._tags, description.tags, "the bank's"):
+        if problem := self._wanted.mismatch(description.channels, description.tags):
             return problem
-        if description.channels != self._ring.channels:
-            return (
-                f"expected the bank's {self._ring.channels} channels, found {description.channels}"
-            )
-        if not deciding_tag(self._tags, description.tags) and not self._link.connections:
+        if not deciding_tag(self._wanted.tags, description.tags) and not self._link.connections:
             logging.getLogger(__name__).warning(
                 "The stream or the bank does not name its array; only their channels were compared."
             )

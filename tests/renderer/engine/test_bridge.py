@@ -98,6 +98,46 @@ def test_a_gap_fades_out_and_in():
     assert clicks(ears) < 0.02
 
 
+def over_a_network(late_s, block=480):
+    """(what plays, the bridge) for 10 s of a tone whose packets from 2 s on wait for ``late_s``."""
+    ring = Ring(1, 2 * RATE_HZ, RATE_HZ)
+    bridge, ears = Bridge(ring, 960, block, 0.5), []
+    packets = np.split(tone(10, 1, 0.5, 997), 500)
+    for now_s in np.arange(0, 10, block / RATE_HZ):
+        while (sent_s := 0.02 * (ring.written // 960 + 1)) <= now_s:
+            if sent_s >= 2 and now_s < 2 + late_s:
+                break
+            ring.write(packets[ring.written // 960], round(now_s * 1e9))
+        ears.append(bridge.read(block, round(now_s * 1e9))[:, 0].copy())
+    return np.concatenate(ears), bridge
+
+
+def test_every_dip_of_a_late_stream_is_counted_and_faded():
+    dips = 0
+    for late_s in np.arange(0.49, 0.56, 0.005):
+        ears, bridge = over_a_network(late_s, 240)
+        dipped = np.abs(ears[RATE_HZ:]).reshape(-1, 48).max(axis=1).min() < 0.49
+        assert bridge.status().gaps == dipped, late_s
+        assert clicks(ears, 997) < 1e-3
+        dips += dipped
+    assert 0 < dips < 14
+
+
+@pytest.mark.parametrize("burst_s", [1, 2.5, 6])
+def test_catching_up_is_counted_and_faded_even_if_the_ring_is_overwritten(burst_s):
+    ring = Ring(1, 2 * RATE_HZ, RATE_HZ)
+    bridge, ears = Bridge(ring, 480, 480, 0.5), []
+    packets = iter(np.split(tone(10, 1, 0.5, 997), 1000))
+    for step in range(300):
+        for _ in range(round(100 * burst_s) if step == 100 else 1):
+            ring.write(next(packets), step * 10**7)
+        ears.append(bridge.read(480, step * 10**7)[:, 0].copy())
+    assert clicks(np.concatenate(ears), 997) < 1e-3
+    assert np.abs(ears[-1]).max() > 0.49
+    assert bridge.status().gaps == 1
+    assert bridge.status().delay_s == pytest.approx(bridge.target_frames / RATE_HZ, abs=0.01)
+
+
 @pytest.mark.parametrize("channels", [1, 2, 9, 32])
 def test_every_channel_comes_through_up_to_20_khz(channels):
     ring, levels = Ring(channels, RATE_HZ, RATE_HZ), np.arange(1, channels + 1, dtype=np.float32)

@@ -4,8 +4,6 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,51 +11,10 @@ import soundfile
 from msgspec.structs import replace
 
 from filters import open_bank
-from tests.renderer.harness import RATE_HZ, clicks, error_db, free_port, pan_bank, tone, until
+from tests.renderer.harness import RATE_HZ, clicks, error_db, free_port, pan_bank, tone
+from tests.renderer.streaming.servers import PASSWORD
 
-PASSWORD = "s3cret/p@ss word"
 WITH_PASSWORD = {"BINAURALD_STREAM_PASSWORD": PASSWORD}
-
-
-class Icecast:
-    def __init__(self, program, folder):
-        self.port = free_port()
-        folder.chmod(0o777)
-        owner = "<changeowner><user>nobody</user><group>nogroup</group></changeowner>"
-        (folder / "icecast.xml").write_text(
-            f"""<icecast><hostname>localhost</hostname>
-            <limits><sources>4</sources><queue-size>8000000</queue-size></limits>
-            <authentication><source-password>{PASSWORD}</source-password></authentication>
-            <listen-socket><port>{self.port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
-            <paths><logdir>{folder}</logdir><webroot>{folder}</webroot><adminroot>{folder}</adminroot></paths>
-            <security>{owner if os.getuid() == 0 else ""}</security></icecast>"""
-        )
-        self._command = [program, "-c", folder / "icecast.xml"]
-        self.start()
-
-    def start(self):
-        self.process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
-
-        def listening():
-            with socket.socket() as client:
-                return client.connect_ex(("127.0.0.1", self.port)) == 0
-
-        until(listening, "Icecast")
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def url(self, scheme, mount):
-        return f"{scheme}://127.0.0.1:{self.port}/{mount}"
-
-
-@pytest.fixture
-def icecast(need):
-    with tempfile.TemporaryDirectory() as folder:
-        server = Icecast(need("icecast2"), Path(folder))
-        yield server
-        server.kill()
 
 
 def peaks_by_ffmpeg(need, *source):
@@ -172,6 +129,7 @@ def test_a_wrong_password_is_reported_and_one_in_the_url_is_refused(
 def test_wavpack_is_lossless(tmp_path):
     from renderer.config.tables import Stream
     from renderer.streaming.codec import decoding, encode
+    from renderer.streaming.jobs import ReceiveJob
     from renderer.streaming.plan import sending_job
 
     random = np.random.default_rng(0)
@@ -182,6 +140,7 @@ def test_wavpack_is_lossless(tmp_path):
     bank = open_bank(pan_bank(tmp_path / "a.bank", 32, name="é"))
     job = sending_job(Stream("tcp://127.0.0.1:1", "array", codec="wavpack"), bank)
     encode(replace(job, url=str(tmp_path / "a.mka")), np.split(microphones, 10))
-    with decoding(str(tmp_path / "a.mka"), RATE_HZ, "file") as (description, chunks):
+    received = ReceiveJob(url=str(tmp_path / "a.mka"), options={}, rate_hz=RATE_HZ)
+    with decoding(received, "file") as (description, chunks):
         assert description.tags["BINAURALD_ARRAY"] == "é"
         np.testing.assert_array_equal(np.concatenate(list(chunks)), microphones)
