@@ -1,22 +1,34 @@
 // The array unrolled, as seen from its centre: the front in the middle, left on the left.
 
+import { write } from "./dom.js";
+import { clamp } from "./numbers.js";
 import { svg } from "./svg.js";
 
+/** @import { CapsuleStatus } from "./status.js" */
+
 const QUIET_DB = -70;
+/** @param {number} azimuthDeg */
 const x = (azimuthDeg) => 200 - (((azimuthDeg % 360) + 540) % 360 - 180) * (184 / 180);
+/** @param {number} elevationDeg */
 const y = (elevationDeg) => 104 - elevationDeg;
 
+/** @param {number} levelDb */
 function colour(levelDb) {
-  const share = Math.min(Math.max(1 - levelDb / QUIET_DB, 0), 1);
+  const share = clamp(1 - levelDb / QUIET_DB, 0, 1);
   const hue = levelDb > -18 ? Math.max(155 - (levelDb + 18) * 12, 35) : 155;
   return `hsl(${hue} ${10 + 45 * share}% ${11 + 52 * share}%)`;
 }
 
 export class CapsuleMap {
+  /** @param {Element} root */
   constructor(root) {
     this.root = root;
+    this.layout = "";
+    /** @type {Record<"group" | "dot" | "title", Element>[]} */
+    this.capsules = [];
   }
 
+  /** @param {CapsuleStatus} capsules */
   draw({ azimuth_deg: azimuths, elevation_deg: elevations, level_db: levels }) {
     const { root } = this;
     root.replaceChildren();
@@ -37,16 +49,17 @@ export class CapsuleMap {
     const radius = Math.min(11, 66 / Math.sqrt(levels.length));
     const columns = Math.ceil(Math.sqrt(2 * levels.length));
     this.capsules = levels.map((_, index) => {
-      const [left, top] = azimuths
+      const [left, top] = azimuths && elevations
         ? [x(azimuths[index]), y(elevations[index])]
         : [index % columns, Math.floor(index / columns)].map((n) => (n + 0.5) * 380 / columns + 10);
       const group = svg(root, "g", { class: "capsule", transform: `translate(${left} ${top})` });
       const dot = svg(group, "circle", { r: radius });
-      if (radius > 6) svg(group, "text", {}, index + 1);
+      if (radius > 6) svg(group, "text", {}, `${index + 1}`);
       return { group, dot, title: svg(group, "title") };
     });
   }
 
+  /** @param {CapsuleStatus} capsules */
   update(capsules) {
     const layout = JSON.stringify([capsules.azimuth_deg, capsules.elevation_deg, capsules.level_db.length]);
     if (layout !== this.layout) this.draw(capsules);
@@ -57,7 +70,7 @@ export class CapsuleMap {
       dot.setAttribute("fill", colour(levelDb));
       group.classList.toggle("loud", levelDb > -36);
       group.classList.toggle("fault", faulty.has(index + 1));
-      title.textContent = `Capsule ${index + 1}: ${levelDb} dBFS`;
+      write(title, `Capsule ${index + 1}: ${levelDb} dBFS`);
     });
   }
 }

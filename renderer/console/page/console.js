@@ -1,167 +1,109 @@
-// Polls /status and fills the page. Whatever the daemon says goes in as text, never as markup.
+// Polls /status, and hands each part of the page its share.
 
+import { AlarmPanel } from "./alarms.js";
 import { CapsuleMap } from "./capsules.js";
-import { Head } from "./head.js";
+import { ask, keepToken, token } from "./daemon.js";
+import { Desk } from "./desk.js";
+import { $, write } from "./dom.js";
+import { showFacts } from "./facts.js";
+import { ListenerCard } from "./listener.js";
+import { Recordings } from "./recordings.js";
 
-const POLL_MS = 80;
-const $ = (selector, root = document) => root.querySelector(selector);
-const signed = (value, digits = 0) =>
-  (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");
-const ms = (seconds) => `${(seconds * 1000).toFixed(1)} ms`;
+/** @import { Status } from "./status.js" */
 
-// A token after the # never reaches a server or its logs.
-if (location.hash.startsWith("#token=")) {
-  sessionStorage.token = decodeURIComponent(location.hash.slice(7));
-  history.replaceState(null, "", location.pathname);
-}
+const MAX_CARDS = 2;
+// Many listeners make a long status, which costs the daemon and the phone.
+const POLL_MS = { cards: 80, rows: 160, idle: 1000 };
+const LOST = {
+  what: "The daemon does not answer, so what this page shows is old.",
+  remedy: "Check this device's network, and that binaurald still runs. The page keeps trying.",
+};
+const LOCKED = {
+  what: "The daemon no longer takes this page's token, so what it shows is old.",
+  remedy: "Enter the token.",
+};
 
-function ask(route, body) {
-  const headers = { Authorization: `Bearer ${sessionStorage.token ?? ""}` };
-  const post = body && { method: "POST", body: JSON.stringify(body) };
-  if (post) headers["Content-Type"] = "application/json";
-  return fetch(route, { headers, signal: AbortSignal.timeout(3000), ...post });
-}
-
-class ListenerCard {
-  constructor(name) {
-    const card = $("#listener").content.firstElementChild.cloneNode(true);
-    Object.assign(this, { name, card, wishes: null, sending: false, gainTouchedAt: -Infinity });
-    $(".name", card).textContent = name;
-    this.head = new Head($(".head", card), (pose) => this.send({ ypr_deg: pose }));
-    $(".recenter", card).onclick = () => this.send({ recenter: true, ypr_deg: null });
-    $(".mute", card).onclick = () => this.send({ mute: !this.status.mute });
-    $(".gain", card).oninput = ({ target }) => {
-      // A stray tap at the slider's far end must not be a blast.
-      target.value = Math.min(Number(target.value), Math.max(this.status.gain_db, -60) + 6);
-      this.gainTouchedAt = performance.now();
-      this.send({ gain_db: Number(target.value) });
-    };
-    $("#listeners").append(card);
-  }
-
-  // One request at a time, so that they cannot overtake each other.
-  async send(wish) {
-    this.wishes = { ...this.wishes, ...wish };
-    if (this.sending) return;
-    this.sending = true;
-    while (this.wishes) {
-      const body = { listener: this.name, ...this.wishes };
-      this.wishes = null;
-      await ask("control", body).catch(() => {});
-    }
-    this.sending = false;
-  }
-
-  update(status) {
-    const { card } = this;
-    const meter = (name, share, text) => {
-      $(`.bar.${name} i`, card).style.transform = `scaleX(${Math.min(Math.max(share, 0), 1)})`;
-      $(`.${name}-db`, card).textContent = text;
-    };
-    this.status = status;
-    this.head.follow(status.ypr_deg);
-    const [yaw, pitch, roll] = this.head.pose.map((angle) => signed(angle));
-    $(".angles", card).textContent = `yaw ${yaw}° · pitch ${pitch}° · roll ${roll}°`;
-    $(".bank", card).textContent = status.bank;
-    ["left", "right"].forEach((side, ear) => {
-      const db = status.peak_db[ear];
-      meter(side, 1 + db / 60, db > -120 ? `${signed(db)} dB` : "silent");
-    });
-    meter("limiter", status.limiter_db / -12, status.limiter_db ? `${signed(status.limiter_db, 1)} dB` : "idle");
-    if (performance.now() - this.gainTouchedAt > 400) $(".gain", card).value = status.gain_db;
-    $(".gain-db", card).textContent = `${signed(status.gain_db, 1)} dB`;
-    $(".mute", card).setAttribute("aria-pressed", status.mute);
-    $(".mute", card).textContent = status.mute ? "Muted" : "Mute";
-  }
-}
-
-// rows: [label, text, is it bad?]. Unchanged text is left alone, so that it can be selected.
-function list(root, rows) {
-  const cells = rows.filter(Boolean).flatMap(([label, text, bad]) => [[label], [String(text), bad]]);
-  while (root.children.length > cells.length) root.lastChild.remove();
-  cells.forEach(([text, bad], index) => {
-    const cell = root.children[index] ?? root.appendChild(document.createElement(index % 2 ? "dd" : "dt"));
-    if (cell.textContent !== text) cell.textContent = text;
-    cell.classList.toggle("bad", Boolean(bad));
-  });
-}
-
-function showFacts({ audio, tracker, input, streams, recordings }) {
-  const bridge = audio.bridge ?? input?.buffer;
-  list($("#audio"), [
-    ["Load", `${(100 * audio.load).toFixed(1)} %`, audio.load > 0.7],
-    ["Late blocks", `${audio.late_blocks} of ${audio.blocks}`, audio.late_blocks],
-    ["Xruns", audio.xruns, audio.xruns],
-    ["Latency", ms(audio.latency_s)],
-    bridge && ["Two clocks", `${signed(bridge.drift_ppm)} ppm, ${ms(bridge.delay_s)}, ${bridge.gaps} gaps`, !bridge.playing],
-  ]);
-  const rejected = Object.entries(tracker.rejected).map(([reason, count]) => `${count} ${reason}`);
-  const silent = tracker.silent_s > 2 ? `silent for ${tracker.silent_s.toFixed(0)} s` : "";
-  list($("#tracker"), [
-    ["UDP port", tracker.port],
-    ["Rate", silent || `${tracker.rate_hz.toFixed(0)} Hz`],
-    ["Last address", tracker.last_address || "none yet"],
-    ["Rejected", rejected.join(", ") || "none", rejected.length],
-    tracker.last_rejected_address && ["Last rejected", tracker.last_rejected_address],
-  ]);
-  const row = (label, name, { state, error }, more = "") =>
-    [label, `${name}: ${state}${more}${error ? ` (${error})` : ""}`, error];
-  const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
-  const file = (path) => (path.includes("://") ? path : path.split("/").pop());
-  list($("#outputs"), [
-    input && row("Input", file(input.source), input),
-    ...streams.map((stream) => row("Stream", stream.url, stream)),
-    !streams.length && ["Stream", "off"],
-    ...recordings.map((each) => row("Recording", file(each.path), each, `, ${clock(each.duration_s)}`)),
-    !recordings.length && ["Recording", "off"],
-  ]);
-}
-
+const [alarms, desk, recordings] = [new AlarmPanel(), new Desk(), new Recordings()];
 const map = new CapsuleMap($("#map"));
+/** @type {ListenerCard[]} */
 let cards = [];
+/** @type {ListenerCard | null} */
+let feed = null;
+let heardAt = Date.now(); // Unlike performance.now(), it runs while a phone sleeps.
 
-function show(status) {
-  const { audio, capsules, listeners } = status;
-  $("#device").textContent = status.reason || `${audio.backend} · ${audio.device} · ${audio.rate_hz} Hz · block ${audio.block}`;
-  if (listeners.map((each) => each.name).join("/") !== cards.map((each) => each.name).join("/")) {
-    $("#listeners").replaceChildren();
-    cards = listeners.map((each) => new ListenerCard(each.name));
-    $("main").classList.toggle("crowded", cards.length > 2);
+/** @param {Status} status @param {number} askedAt */
+function show(status, askedAt) {
+  const { audio, capsules, listeners, broadcast } = status;
+  heardAt = Date.now();
+  alarms.update(status.alarms);
+  $("main").hidden = false;
+  write($("#device"), status.reason || `${audio.backend} · ${audio.device} · ${audio.rate_hz} Hz · block ${audio.block}`);
+  desk.update(listeners);
+  recordings.update(status.recordings);
+
+  if (listeners.length !== cards.length || listeners.some(({ name }, index) => name !== cards[index].name)) {
+    const crowded = listeners.length > MAX_CARDS;
+    cards = listeners.map(({ name }) => new ListenerCard(name, crowded ? "row" : "card"));
+    $("#listeners").replaceChildren(...cards.map(({ card }) => card));
+    $("main").classList.toggle("crowded", crowded);
   }
-  cards.forEach((card, index) => card.update(listeners[index]));
+  cards.forEach((card, index) => card.update(listeners[index], status.alarms, askedAt));
+
+  $("#broadcast").hidden = !broadcast;
+  if (broadcast) {
+    feed ??= new ListenerCard("Broadcast feed", "broadcast");
+    if (!feed.card.isConnected) $("#broadcast").prepend(feed.card);
+    feed.update(broadcast, status.alarms, askedAt);
+  }
+
   map.update(capsules);
-  $("#array-name").textContent = capsules.array ?? "";
+  write($("#array-name"), capsules.array ?? "");
   const faults = Object.entries(capsules.faults).filter(([, numbers]) => numbers.length);
-  $("#faults").textContent = faults.map(([kind, numbers]) => `${kind}: ${numbers.join(", ")}`).join(" · ") || "No faults";
+  write($("#faults"), faults.map(([kind, numbers]) => `${kind}: ${numbers.join(", ")}`).join(" · ") || "No faults");
   $("#faults").classList.toggle("bad", faults.length > 0);
   showFacts(status);
 }
 
-async function poll() {
-  let state = "no answer from the daemon";
-  let status = null;
+/** @returns {Promise<{status?: Status, locked?: boolean}>} */
+async function fetchStatus() {
   try {
     const response = await ask("status");
-    $("#login").hidden = response.status !== 401;
-    if (response.status === 401) state = sessionStorage.token ? "wrong token" : "locked";
-    if (response.ok) status = await response.json();
+    return response.ok ? { status: await response.json() } : { locked: response.status === 401 };
   } catch {
-    // The state says so.
-  }
-  setTimeout(poll, status && !document.hidden ? POLL_MS : 1000);
-  $("#state").textContent = status?.state ?? state;
-  $("#state").classList.toggle("running", status?.state === "running");
-  document.body.classList.toggle("stale", !status);
-  if (status) {
-    $("main").hidden = false;
-    show(status);
+    return {};
   }
 }
 
+async function poll() {
+  const askedAt = performance.now();
+  const { status, locked } = await fetchStatus();
+  const busyMs = cards.length > MAX_CARDS ? POLL_MS.rows : POLL_MS.cards;
+  setTimeout(poll, status && !document.hidden ? busyMs : POLL_MS.idle);
+  const lock = token() ? "wrong token" : "locked";
+  write($("#state"), status?.state ?? (locked ? lock : "no answer from the daemon"));
+  $("#state").classList.toggle("running", status?.state === "running");
+  $("#login").hidden = !locked;
+  document.body.classList.toggle("stale", !status);
+  if (status) {
+    show(status, askedAt);
+  } else if (!locked || !$("#alarms").hidden) {
+    const lastedS = (Date.now() - heardAt) / 1000;
+    alarms.update([{ kind: "connection", subject: "", lasted_s: lastedS, ...(locked ? LOCKED : LOST) }]);
+  }
+}
+
+// A token after the # never reaches a server or its logs.
+if (location.hash.startsWith("#token=")) {
+  keepToken(decodeURIComponent(location.hash.slice(7)));
+  history.replaceState(null, "", location.pathname);
+}
 $("#login").onsubmit = (event) => {
   event.preventDefault();
-  sessionStorage.token = $("#token").value.replace(/[^ -~]/g, "?").trim();
+  keepToken(/** @type {HTMLInputElement} */ ($("#token")).value);
 };
-// With nothing in focus, the keys turn the first listener's head.
-addEventListener("keydown", (event) => event.target === document.body && cards[0]?.head.press(event));
-poll();
+// With nothing in focus, the keys turn the first card's head, but up and down still scroll.
+addEventListener("keydown", (event) => {
+  const free = event.target === document.body && !["ArrowUp", "ArrowDown"].includes(event.key);
+  if (free && cards[0]?.form === "card") cards[0].head.press(event);
+});
+void poll();
