@@ -11,9 +11,8 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
-import pytest
 import soundfile
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from renderer.config.tables import Console
@@ -21,23 +20,6 @@ from renderer.console.server import ConsoleServer
 from tests.renderer.harness import RATE_HZ, pan_bank, tone, until
 
 TOKEN = "open sesame 123"
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser(need):
-    with sync_playwright() as playwright:
-        offline = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        yield playwright.chromium.launch(executable_path=need("chromium"), args=offline)
-
-
-@pytest.fixture
-def page(browser):
-    page, errors = browser.new_page(), []
-    page.on("pageerror", lambda error: errors.append(error))
-    yield page
-    page.close()
-    assert not errors
 
 
 def ask(daemon, route, body=None, **headers):
@@ -64,7 +46,7 @@ def test_dragging_the_head_and_the_controls_change_the_sound(page, start, playin
     daemon.wait_for_ears(0.025, 0.225)
     expect(page.locator(".angles")).to_contain_text("yaw 90°")
     expect(page.locator(".right-db")).to_have_text("−13 dB")
-    page.get_by_text("Recentre").click()
+    page.get_by_text("Recentre", exact=True).click()
     daemon.wait_for_ears(0.125, 0.125)
     expect(page.locator(".angles")).to_contain_text("yaw 0°")
     for _ in range(12):
