@@ -19,7 +19,7 @@ install_system() {
     echo "Installing ${missing[*]}" >&2
     ${as_root[@]+"${as_root[@]}"} apt-get -qq update >/dev/null 2>&1 || true
     ${as_root[@]+"${as_root[@]}"} env DEBIAN_FRONTEND=noninteractive \
-        apt-get -qq install -y --no-install-recommends "${missing[@]}" >/dev/null 2>&1 ||
+        apt-get -qq install -y --no-install-recommends --no-remove "${missing[@]}" >/dev/null 2>&1 ||
         echo "Could not install them. Going on without; to get them, run:
     sudo apt install ${missing[*]}" >&2
 }

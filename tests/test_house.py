@@ -17,9 +17,9 @@ from renderer.streaming.jobs import SendJob
 
 
 def slips(outlet: Outlet, state: OutletState, status: Status, job: SendJob) -> None:
-    outlet.state.wanted = state.ramp_left = status.audio.late_blocks
-    outlet.state.wantde = 1  # attr-defined
-    state.ramp_left = 0.5  # assignment
+    outlet.fader.wanted = state.fader.ramp_left = status.audio.late_blocks
+    outlet.fader.wantde = 1  # attr-defined
+    state.fader.ramp_left = 0.5  # assignment
     print(line_at(0).filed)  # attr-defined
     load_acquire(ring_at(0).capacity)  # arg-type
     silence(line_at(0))  # arg-type

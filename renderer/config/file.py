@@ -139,9 +139,9 @@ def _hint(leaf: str, kind: inspect.StructType, prefix: str) -> str:
     own = [field.name for field in kind.fields]
     homes: dict[str, list[str]] = {}
     for field in _config_type().fields:
-        homes.setdefault(field.name, []).append(f"{field.name!r} above the first table")
         for inner in getattr(_options(field.type)[0], "fields", ()):
             homes.setdefault(inner.name, []).append(f"'{field.name}.{inner.name}'")
+    homes |= {x.name: [f"{x.name!r} above the first table"] for x in _config_type().fields}
     if leaf not in homes and (close := difflib.get_close_matches(leaf, own, 1)):
         return f"did you mean {prefix + close[0]!r}?"
     if close := difflib.get_close_matches(leaf, homes, 1):

@@ -10,7 +10,7 @@ from filters.limits import MAX_CHANNELS
 from renderer.config.schema import Config
 from renderer.config.tables import check_block
 from renderer.console.access import read_token
-from renderer.streaming.plan import shown
+from renderer.streaming.urls import shown
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.senders import allowed_networks
 

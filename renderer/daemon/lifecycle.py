@@ -184,11 +184,10 @@ class Daemon:
 
     def _status_line(self) -> str:
         alarms = [alarm.what for alarm in self._alarms.alarms()]
+        brief = [alarms_in_brief(alarms)] if alarms else []
         if self._state != "running":
-            return f"STATUS=Waiting: {self._keeper.reason}" + f". {alarms_in_brief(alarms)}" * bool(
-                alarms
-            )
-        return f"STATUS={alarms_in_brief(alarms) if alarms else self._parts.describe()}"
+            brief.insert(0, f"Waiting: {self._keeper.reason}.")
+        return f"STATUS={' '.join(brief) or self._parts.describe()}"
 
     def _summary(self) -> str:
         live, rejected = self._path.live.state, self.status().tracker.rejected

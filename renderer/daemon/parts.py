@@ -19,8 +19,8 @@ from renderer.recording.recorder import Recordings
 from renderer.recording.take import Track
 from renderer.status.report import InputStatus
 from renderer.streaming.jobs import SendJob
-from renderer.streaming.plan import shown
 from renderer.streaming.sender import Sender
+from renderer.streaming.urls import shown
 from renderer.system.systemd import Notifier
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.server import TrackerServer
@@ -169,6 +169,7 @@ def choose_backend(setup: Setup) -> Backend:
         [] if config.input.source else inputs,
         config.output_pairs(),
         [listener.name for listener in config.listener],
+        tapped=bool(config.record.ears or config.record.microphones or config.stream),
     )
     if config.audio.backend == "jack":
         from renderer.audio.jack import JackBackend

@@ -126,11 +126,8 @@ class Recordings:
                 recorder.thread.join()
 
     def _status(self, recorder: _Recorder) -> RecordingStatus:
-        take, rate_hz, (disk, free_bytes) = (
-            recorder.take,
-            recorder.track.ring.rate_hz,
-            recorder.disk,
-        )
+        take, rate_hz = recorder.take, recorder.track.ring.rate_hz
+        disk, free_bytes = recorder.disk
         channels = sum(each.track.ring.channels for each in self._recorders if each.disk[0] == disk)
         return RecordingStatus(
             path=str(take.wav.path if take else recorder.track.path),

@@ -63,9 +63,8 @@ def encode(job: SendJob, chunks: Iterable[np.ndarray]) -> None:
 
 
 def _encoder_options(job: SendJob) -> dict[str, str]:
-    if (
-        job.codec == "wavpack"
-    ):  # Left alone, it gathers up to a second, the fewer channels the more.
+    if job.codec == "wavpack":
+        # Left alone, it gathers up to a second, the fewer channels the more.
         return {"frame_size": str(round(_PACKET_S * job.rate_hz))}
     return {"mapping_family": "255"} if job.codec == "opus" and job.tags is not None else {}
 

@@ -50,8 +50,6 @@ class Link:
             except Broken as reason:
                 if self.closing.is_set():
                     return
-                if str(reason) != self.error:
-                    _log.warning("Stream %s: %s. Retrying.", self.url_shown, reason)
                 pause_s = (
                     _RETRY_S[0] if self.state == "connected" else min(2 * pause_s, _RETRY_S[1])
                 )

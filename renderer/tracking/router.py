@@ -13,11 +13,9 @@ from renderer.tracking.dialects import Dialect
 from renderer.tracking.packets import Message, Rejected
 from renderer.tracking.reading import Reading, number
 
-_LISTENER, _BROADCAST, _RECORD = (
-    "/binaurald/listener/",
-    "/binaurald/broadcast/",
-    "/binaurald/record",
-)
+_LISTENER = "/binaurald/listener/"
+_BROADCAST = "/binaurald/broadcast/"
+_RECORD = "/binaurald/record"
 _OWN = ("ypr", "quat", "recenter", "gain", "mute", "test")
 
 Plain = tuple[Listener, Reading] | None

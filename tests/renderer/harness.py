@@ -20,6 +20,7 @@ RATE_HZ = 48_000
 LIMITER_FRAMES = 32
 PAN = {0: (0.5, 0.5), 90: (0.1, 0.9), 180: (0.3, 0.3), 270: (0.9, 0.1)}
 """For each yaw of `pan_bank`, the gains from the microphones' mean to the two ears."""
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def pan_bank(path, channels=4, gain=1.0, rate_hz=RATE_HZ, taps=8, name="test array"):
@@ -72,9 +73,9 @@ def until(condition, what="the condition", within_s=30):
 
 
 class Daemon:
-    def __init__(self, *arguments, ready="Ready: ", **options):
+    def __init__(self, *arguments, ready="Ready: ", python=("-m", "renderer"), **options):
         ports = [] if "--config" in arguments else ["--osc-port", 0, "--http-port", 0]
-        command = [sys.executable, "-m", "renderer", "run", *map(str, [*ports, *arguments])]
+        command = [sys.executable, *python, "run", *map(str, [*ports, *arguments])]
         self.process = subprocess.Popen(command, stderr=subprocess.PIPE, **options)
         self.log = ""
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -110,12 +111,30 @@ class Daemon:
         SimpleUDPClient("127.0.0.1", port or self.port).send_message(address, list(values))
 
     def get(self, route):
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(self.url + route, timeout=20) as response:
+        with _DIRECT.open(self.url + route, timeout=20) as response:
             return response.read().decode()
+
+    def post(self, wish):
+        headers = {"Content-Type": "application/json"}
+        request = urllib.request.Request(self.url + "control", json.dumps(wish).encode(), headers)
+        _DIRECT.open(request, timeout=20).close()
 
     def status(self):
         return json.loads(self.get("status"))
+
+    def wait_for_alarms(self, **words):
+        """Until there are just these kinds, each with those words. Returns the alarms."""
+        alarms = []
+
+        def raised():
+            # A busy machine may drop out at any time.
+            alarms[:] = [each for each in self.status()["alarms"] if each["kind"] != "drop-outs"]
+            return {each["kind"] for each in alarms} == set(words) and all(
+                words[each["kind"]] in each["what"] and each["remedy"] for each in alarms
+            )
+
+        until(raised, lambda: f"{words}, not {alarms}")
+        return alarms
 
     def wait_for_ears(self, left, right, listener=0):
         """Until the ears' peaks are these, within 0.3 dB."""

@@ -108,7 +108,6 @@ export class ListenerCard {
     const { testing } = status;
     this.test.offer({
       label: testing ? "Stop test" : "Test L/R",
-      question: this.form === "broadcast" && !testing ? "Beep on air?" : undefined,
       act: () => this.send("Test", { test: !testing }),
     });
     $(".test", card).classList.toggle("testing", testing);

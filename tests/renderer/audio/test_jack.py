@@ -6,11 +6,13 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
+import soundfile
 
-from tests.renderer.harness import clicks, pan_bank, tone, until
+from tests.renderer.harness import RATE_HZ, clicks, pan_bank, tone, until
 
 
 @pytest.fixture
@@ -228,3 +230,44 @@ def test_stalled_callbacks_are_noticed_and_starve_the_watchdog(jackd, start, ban
         daemon.wait_for("Audio is back")
         systemd.settimeout(30)
         assert b"WATCHDOG=1" in [systemd.recv(4096) for _ in range(3)]
+
+
+def test_a_recording_keeps_the_clocks_time_while_the_server_is_away(
+    jackd, start, bank, tone_file, tmp_path
+):
+    def recorded_s():
+        return daemon.status()["recordings"][0]["duration_s"]
+
+    jackd.start()
+    options = ["--input", tone_file, "--loop", "--record-microphones", tmp_path / "raw.wav"]
+    daemon = start(bank, "--backend", "jack", *options, env=jackd.environment)
+    until(lambda: recorded_s() > 0.2)
+    before_s = time.monotonic()
+    jackd.stop()
+    daemon.wait_for("Audio lost")
+    gone_s = time.monotonic()
+    time.sleep(1)
+    away_s = time.monotonic() - gone_s
+    jackd.start()
+    daemon.wait_for(r"raw.wav has [\d.]+ s of silence")
+    at_most_s = time.monotonic() - before_s
+    daemon.send("/binaurald/ypr", 90.0, 0.0, 0.0)
+    until(lambda: daemon.status()["listeners"][0]["poses"])
+    so_far_s = recorded_s()
+    until(lambda: recorded_s() > so_far_s)
+    daemon.stop()
+    sounding = np.flatnonzero(soundfile.read(tmp_path / "raw.wav")[0][:, 0])
+    longest = np.diff(sounding).argmax()
+    assert away_s < np.diff(sounding)[longest] / RATE_HZ < at_most_s
+    pose_s = np.loadtxt(tmp_path / "raw.poses.csv", delimiter=",", skiprows=1)[-1, 0]
+    assert pose_s * RATE_HZ >= sounding[longest + 1]
+
+
+def test_a_live_check_is_silent_and_names_what_is_wrong(binaurald, jackd, probe, patched):
+    options = {"env": jackd.environment}
+    assert "running JACK server" in binaurald("check", patched, "--live", code=2, **options).stderr
+    jackd.start()
+    ears = probe(tone(1) * np.float32([1, 0, 1, 1]))
+    said = binaurald("check", patched, "--live", "--seconds", 3, code=1, **options).stdout
+    assert "Capsule 2 is dead" in said
+    assert not np.concatenate(ears.blocks).any()

@@ -41,6 +41,8 @@ def test_paths_flags_case_and_encodings(tmp_path, encoding):
         ("gain_db = 60", "gain_db: expected a number <= 20.0, found 60"),
         ("gain_db = nan", "gain_db: expected a number"),
         ("[audio", "expected TOML"),
+        ("[audio]\nblock = 12 8\nwait = true", "(at line 3, column 12): block = 12 8"),
+        ("[[stream]]\nurl = rtmp://host/app/key", "url = rtmp://…"),
         ('[listener]\nname = "a"', "expected [[listener]], found [listener]"),
         ("[[listener]]\nport = 1", "listener 1: expected the key 'name'"),
         ('[[listener]]\nname = "a b"', "fits in an OSC address, found ' '"),

@@ -25,7 +25,7 @@ def test_three_alarms_come_before_32_listeners(page, phone, start, config, tmp_p
     for screen in (phone, page):
         screen.goto(daemon.url)
         expect(screen.locator(".listener")).to_have_count(32)
-        in_sight(screen.get_by_text("dead").first)
+        in_sight(screen.locator("#alarms").get_by_text("dead"))
         for kind in ("capsules", "stream", "reload"):
             alarm = screen.locator(".alarm", has=screen.locator(".kind", has_text=kind))
             in_sight(alarm)

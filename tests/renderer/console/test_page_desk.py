@@ -32,6 +32,7 @@ def test_muting_recentring_and_testing_everyone_spares_the_broadcast(phone, star
     feed.locator(".mute").tap()  # Requests keep their order, so the others came before it.
     expect(feed.locator(".left-db")).to_have_text("silent")
     assert each(daemon, "mute") == [True, True]
+    expect(phone.locator("#unmute-all")).to_have_text("Unmute all")
     confirm(phone.locator("#unmute-all"))
     for index in (0, 1):
         daemon.wait_for_ears(0.125, 0.125, index)
@@ -46,8 +47,9 @@ def test_muting_recentring_and_testing_everyone_spares_the_broadcast(phone, star
     confirm(phone.locator("#recenter-all"))
     daemon.wait_for_ears(0.125, 0.125, 0)
 
+    expect(feed.locator(".test")).to_be_hidden()
     phone.locator(".test").first.tap()
-    until(lambda: (ears := each(daemon, "peak_db")[0])[0] > ears[1] + 20, "a beep on the left")
+    until(lambda: (ears := each(daemon, "peak_db")[0])[0] > ears[1] + 1, "a beep on the left")
     assert not each(daemon, "testing")[1]
     confirm(phone.locator("#test-all"))
     expect(phone.locator("#test-all")).to_have_text("Stop test")

@@ -125,3 +125,12 @@ def test_a_busy_port(binaurald, playing, tmp_path, kind, option):
         said = binaurald("run", *playing, *options, code=2).stderr
     assert f"port {port} on 127.0.0.1: cannot listen: Address already in use" in said
     assert not (tmp_path / "r.wav").exists()
+
+
+def test_a_reload_that_is_asked_for_during_the_start_is_kept(start, playing):
+    """The signal comes as the config's reader is imported, long before any sound."""
+    hook = "lambda _, names: names[:1] == ('renderer.config.file',) and os.kill(os.getpid(), 1)"
+    program = f"import os, sys; sys.addaudithook({hook}); import renderer.cli as c; c.main()"
+    daemon = start(*playing, python=["-c", program])
+    daemon.wait_for("Reloaded")
+    daemon.wait_for_ears(0.125, 0.125)

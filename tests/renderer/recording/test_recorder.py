@@ -1,8 +1,11 @@
 """Recording a running daemon."""
 
+import os
 import resource
+import signal
 
 import numpy as np
+import pytest
 import soundfile
 
 from renderer.recording.growing_wav import GrowingWav
@@ -44,13 +47,59 @@ def test_a_recording_survives_kill_9_and_is_never_overwritten(start, playing, tm
 def test_a_full_disk_stops_the_recording_and_not_the_sound(start, playing, tmp_path):
     daemon = start(*playing, "--record", tmp_path / "r.wav")
     until(lambda: daemon.status()["recordings"][0]["duration_s"])
-    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (600_001, 600_001))
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (600_001, resource.RLIM_INFINITY))
     daemon.wait_for("Recording to .* stopped after .* The sound goes on")
     daemon.send("/binaurald/ypr", 90, 0, 0)
     daemon.wait_for_ears(0.025, 0.225)
     assert daemon.status()["recordings"][0]["state"] == "failed"
+    daemon.wait_for_alarms(recording="stopped after")
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    daemon.send("/binaurald/record", 1)
+    daemon.wait_for_alarms()
+    until(lambda: daemon.status()["recordings"][0]["duration_s"])
     daemon.stop()
     assert clicks(soundfile.read(tmp_path / "r.wav")[0][3000:]) < 1e-6
+    assert soundfile.read(tmp_path / "r-2.wav")[0].max() == pytest.approx(0.225)
+
+
+def test_the_minutes_left_count_all_recordings_on_a_disk(start, playing, tmp_path):
+    """The disk is a real one, whose free space the daemon is told is 600 MB."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import shutil\nreal = shutil.disk_usage\n"
+        "shutil.disk_usage = lambda path: real(path)._replace(free=600_000_000)"
+    )
+    files = ["--record", tmp_path / "r.wav", "--record-microphones", tmp_path / "raw.wav"]
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    daemon = start(*playing, *files, env=os.environ | {"PYTHONPATH": path})
+    daemon.wait_for_alarms(disk="less than 15 minutes")
+    left_s = [each["left_s"] for each in daemon.status()["recordings"]]
+    assert left_s == pytest.approx([600e6 / (6 * 4 * RATE_HZ)] * 2)
+
+
+@pytest.mark.parametrize("older", ["raw.poses.csv", "raw.someone.poses.csv", "raw.wav"])
+def test_a_take_and_its_poses_share_a_new_name(binaurald, playing, tmp_path, older):
+    (folder := tmp_path / "takes").mkdir()
+    (folder / older).write_text("another take's")
+    options = ["--osc-port", 0, "--duration", 0.1, "--record-microphones", folder / "raw.wav"]
+    binaurald("run", *playing, *options)
+    assert {path.name for path in folder.iterdir()} == {older, "raw-2.wav", "raw-2.poses.csv"}
+    assert (folder / older).read_text() == "another take's"
+
+
+def test_with_wait_a_missing_folder_costs_the_recording_only(binaurald, start, config, tmp_path):
+    path = config(tables='[record]\nears = "disk/r.wav"')
+    path.write_text(path.read_text().replace("[audio]", "[audio]\nwait = true"))
+    assert "disk" in binaurald("check", path, code=2).stderr
+    daemon = start("--config", path)
+    daemon.wait_for_ears(0.125, 0.125)
+    daemon.wait_for_alarms(recording="does not exist")
+    daemon.process.send_signal(signal.SIGHUP)
+    daemon.wait_for("Reloaded")
+    (tmp_path / "disk").mkdir()
+    daemon.wait_for_alarms()
+    until(lambda: daemon.status()["recordings"][0]["duration_s"])
+    daemon.stop()
+    assert soundfile.read(tmp_path / "disk" / "r.wav")[0].max() == pytest.approx(0.125)
 
 
 def test_a_recording_passes_4_gb(tmp_path):
