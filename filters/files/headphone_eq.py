@@ -33,7 +33,7 @@ _KINDS = {
     }.items()
     for code in codes.split()
 }
-_NUMBER = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))"
+_NUMBER = r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+))"
 _PREAMP = re.compile(rf"preamp ?:? ?{_NUMBER} ?(?:db)?")
 _FILTER = re.compile(
     rf"filter ?\d* ?:? ?on (\w+) fc {_NUMBER} ?(k?)(?:hz)?"

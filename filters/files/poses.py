@@ -2,14 +2,13 @@
 
 import logging
 import math
-from array import array
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from filters.errors import InputError
-from filters.files.tables import DEGREES, NO_UNIT, Column, Table, units
+from filters.files.tables import DEGREES, NO_UNIT, Column, Rows, Table, units
 from filters.orientation import Pose
 
 MAX_UNSORTED_POSES = 2_000_000
@@ -39,12 +38,14 @@ def read_poses(path: Path | str) -> Iterator[TimedPose]:
     path = Path(path)
     table = _open(path)
     if not path.is_file():  # A pipe can be read only once.
-        return _sorted(_checked(table), table.name)
+        return _sorted(_checked(table, is_pipe=True))
     latest_s, in_order = -math.inf, True
-    for time_s, _ in _checked(table):
-        in_order, latest_s = in_order and time_s >= latest_s, time_s
-    poses = _poses(_open(path))
-    return poses if in_order else _sorted(poses, table.name)
+    for rows in _checked(table, is_pipe=False):
+        in_order = in_order and not _steps_back(rows, latest_s).size
+        latest_s = rows.values[-1, 0]
+    if not in_order:
+        return _sorted(_open(path))
+    return (_timed_pose(row) for rows in _open(path) for row in rows.values.tolist())
 
 
 def _open(path: Path) -> Table:
@@ -60,25 +61,61 @@ def _open(path: Path) -> Table:
     return table
 
 
-def _poses(table: Table) -> Iterator[TimedPose]:
-    for line, (time_s, *values) in table:
-        if len(values) < 4:
-            yield time_s, Pose.from_ypr(*values)
-        elif 0.9 < (length := math.hypot(*values)) < 1.1:
-            yield time_s, Pose.from_quaternion(*values)
-        else:
+def _timed_pose(row: list[float]) -> TimedPose:
+    time_s, *values = row
+    return time_s, Pose.from_ypr(*values) if len(values) < 4 else Pose.from_quaternion(*values)
+
+
+def _steps_back(rows: Rows, latest_s: float) -> np.ndarray:
+    """The lines whose time is before that of the row above."""
+    times_s = rows.values[:, 0]
+    return rows.lines[times_s < np.append(latest_s, times_s[:-1])]
+
+
+def _within_limit(table: Table, is_pipe: bool) -> Iterator[Rows]:
+    """A log that must be held is refused at the first block that shows it to be too long."""
+    count, latest_s, why_held = 0, -math.inf, " from a pipe" if is_pipe else ""
+    for rows in table:
+        if not why_held and (back := _steps_back(rows, latest_s)).size:
+            why_held = f", and line {back[0]} goes back in time"
+        count, latest_s = count + len(rows.lines), rows.values[-1, 0]
+        if why_held and count > MAX_UNSORTED_POSES:
             raise InputError(
-                f"{table.name}, line {line}: expected a quaternion of length 1, found {length:.3g}"
+                f"{table.name}: expected a file in time order, or at most {MAX_UNSORTED_POSES} "
+                f"poses; found more{why_held}"
             )
+        yield rows
 
 
-def _checked(table: Table) -> Iterator[TimedPose]:
-    """The poses as they come, and at the end a word on units that look wrong."""
+def _check_quaternions(rows: Rows, name: str) -> None:
+    with np.errstate(over="ignore"):
+        lengths = np.hypot.reduce(rows.values[:, 1:], axis=1)
+    for bad in np.flatnonzero((lengths <= 0.9) | (lengths >= 1.1))[:1]:
+        raise InputError(
+            f"{name}, line {rows.lines[bad]}: expected a quaternion of length 1, "
+            f"found {lengths[bad]:.3g}"
+        )
+
+
+def _least_w(angles_deg: np.ndarray) -> float:
+    """The least |w| that `Pose.from_ypr` gives for (N, 3) angles, or for (N, 1) yaws."""
+    halves = np.radians(angles_deg) / 2
+    sines = np.sin(halves).prod(axis=1) if halves.shape[1] == 3 else 0
+    return float(np.abs(np.cos(halves).prod(axis=1) - sines).min())
+
+
+def _checked(table: Table, is_pipe: bool) -> Iterator[Rows]:
+    """The rows as they come, and at the end a word on units that look wrong."""
     count, first_s, last_s, least_w = 0, math.inf, -math.inf, 1.0
-    for time_s, pose in _poses(table):
-        count, first_s, last_s = count + 1, min(first_s, time_s), max(last_s, time_s)
-        least_w = min(least_w, abs(pose.w))
-        yield time_s, pose
+    for rows in _within_limit(table, is_pipe):
+        times_s = rows.values[:, 0]
+        count += len(times_s)
+        first_s, last_s = min(first_s, float(times_s.min())), max(last_s, float(times_s.max()))
+        if table.layout in (_ANGLES, _YAW_ONLY):
+            least_w = min(least_w, _least_w(rows.values[:, 1:]))
+        else:
+            _check_quaternions(rows, table.name)
+        yield rows
     if not count:
         raise InputError(f"{table.name}: expected at least one pose, found none")
     if first_s > _MAX_START_S:
@@ -95,7 +132,7 @@ def _checked(table: Table) -> Iterator[TimedPose]:
             step_s,
         )
     turn_deg = math.degrees(2 * math.acos(least_w))
-    if count >= 100 and table.layout in (_ANGLES, _YAW_ONLY) and 0.01 < turn_deg < 7:
+    if count >= 100 and 0.01 < turn_deg < 7:
         _log.warning(
             "%s turns the head by %.1f° at most; for radians, name the columns yaw_rad and so on",
             table.name,
@@ -103,15 +140,6 @@ def _checked(table: Table) -> Iterator[TimedPose]:
         )
 
 
-def _sorted(poses: Iterable[TimedPose], name: str) -> Iterator[TimedPose]:
-    values = array("d")
-    for count, (time_s, pose) in enumerate(poses):
-        if count == MAX_UNSORTED_POSES:
-            raise InputError(
-                f"{name}: expected a file in time order, or at most {MAX_UNSORTED_POSES} poses; "
-                "found more"
-            )
-        values.extend((time_s, *pose))
-    rows = np.frombuffer(values).reshape(-1, 5)
-    order = np.argsort(rows[:, 0], kind="stable")
-    return ((float(rows[i, 0]), Pose(*rows[i, 1:].tolist())) for i in order)
+def _sorted(blocks: Iterable[Rows]) -> Iterator[TimedPose]:
+    values = np.concatenate([rows.values for rows in blocks])
+    return (_timed_pose(values[i].tolist()) for i in np.argsort(values[:, 0], kind="stable"))

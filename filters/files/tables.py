@@ -10,13 +10,18 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from filters.errors import InputError
+from filters.files.row_form import NumberCell, RowForm
 from filters.files.text import read_lines
 
 _log = logging.getLogger(__name__)
 _HEADER_WITHIN_LINES = 100
+_BLOCK_LINES = 1024
 _DELIMITERS = ",;\t| "
-_NUMBER = re.compile(r"'?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(\D*)", re.ASCII)
+_NUMBER = re.compile(r"'?([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?) ?(\D*)", re.ASCII)
+_TITLE = re.compile(r"[^-+.,0-9]")
 # A spreadsheet's errors, such as #DIV/0!, are values and not remarks.
 _REMARK = re.compile(r"%|```|#(?![A-Z/0]+[!?]$|N/A$)")
 # Typographic minus signs, and the degree sign as Windows, DOS and Mac code pages leave it.
@@ -60,10 +65,17 @@ class _Place(NamedTuple):
         return unit in scales and (not self.unit or scales[unit] == scales[self.unit])
 
 
+class Rows(NamedTuple):
+    """lines: (N,), each row's line number. values: (N, columns)."""
+
+    lines: np.ndarray
+    values: np.ndarray
+
+
 class Table:
     """A table whose header holds one of ``layouts``; the first that fits is ``layout``.
 
-    Iterating yields (line number, values), in the layout's order and scaled by their units.
+    Iterating yields blocks of `Rows`, with values in the layout's order, scaled by their units.
     Further columns are ignored. ``expected`` shows the usual header in messages.
     """
 
@@ -80,48 +92,82 @@ class Table:
         self.was_cut = False
         self._may_be_cut = may_be_cut
         self._decimal_mark = ""
+        self._units_may_follow = True
         self._lines = read_lines(path, self.name)
+        known = {name for layout in layouts for column in layout for name in column.names}
         seen = ""
-        for _, line in islice(self._lines, _HEADER_WITHIN_LINES):
-            for delimiter in _DELIMITERS:
-                header = self._split(line.lstrip("#% "), delimiter)
-                for layout in layouts:
-                    if places := self._find(header, layout):
-                        self.layout, self._places = layout, places
-                        self._delimiter, self._header = delimiter, header
-                        self.width = sum(map(bool, header))
-                        return
+        for number, line in enumerate(islice(self._lines, _HEADER_WITHIN_LINES), 1):
+            if self._take_header(line, layouts):
+                self._header_line = number
+                return
             # The likeliest header, for the message: the first line that names a known column.
-            known = {name for layout in layouts for column in layout for name in column.names}
             if not seen or (known & set(_words(line)) and not known & set(_words(seen))):
                 seen = line.strip()
         found = repr(seen[:80]) if seen else "an empty file"
         raise InputError(f"{self.name}: expected the header {expected}, found {found}")
 
-    def __iter__(self) -> Iterator[tuple[int, list[float]]]:
-        width, needed = len(self._header), max(place.cell for place in self._places) + 1
+    def __iter__(self) -> Iterator[Rows]:
+        first, form = self._header_line + 1, None
+        while lines := list(islice(self._lines, _BLOCK_LINES)):
+            values = form.read(lines) if form else np.full((len(lines), len(self.layout)), np.nan)
+            kept, example = np.isfinite(values).all(axis=1), None
+            for index in np.flatnonzero(~kept).tolist():
+                if row := self._row(lines[index], first + index):
+                    values[index], kept[index], example = row, True, lines[index]
+            form = self._form_of(example) if example else form
+            if kept.any():
+                yield Rows(first + np.flatnonzero(kept), values[kept])
+            first += len(lines)
+
+    def _take_header(self, line: str, layouts: Sequence[Sequence[Column]]) -> bool:
+        for delimiter in _DELIMITERS:
+            header = self._split(line.lstrip("#% "), delimiter)
+            # A table that lies on its side has thousands of cells in a line, and few are words.
+            titles = {
+                cell: _words(title) for cell, title in enumerate(header) if _TITLE.search(title)
+            }
+            for layout in layouts:
+                if places := self._find(header, titles, layout):
+                    self.layout, self._places = layout, places
+                    self._delimiter, self._header = delimiter, header
+                    self.width = sum(map(bool, header))
+                    return True
+        return False
+
+    def _row(self, line: str, number: int) -> list[float] | None:
+        """None for a line that holds no values."""
+        cells, width = self._split(line, self._delimiter), len(self._header)
+        if not any(cells) or _REMARK.match(cells[0]) or cells == self._header:
+            return None
+        needed = max(place.cell for place in self._places) + 1
         if self._delimiter == " ":  # Here a missing cell would shift its neighbours unseen.
             needed = width
-        first = True
-        for number, line in self._lines:
-            cells = self._split(line, self._delimiter)
-            if not any(cells) or _REMARK.match(cells[0]) or cells == self._header:
-                continue
-            try:
-                if len(cells) < needed or (any(cells[width:]) and cells[width][:1] != "#"):
-                    raise InputError(f"expected {width} values, found {len(cells)}")
-                if first and self._take_units(cells):
-                    first = False
-                    continue
-                values = [self._number(cells[place.cell], place) for place in self._places]
-            except InputError as error:
-                unfinished = len(cells) < width or cells[-1] in ("", "-")
-                if self._may_be_cut and unfinished and not line.endswith("\n"):
-                    self.was_cut = True
-                    return
-                raise InputError(f"{self.name}, line {number}: {error}") from None
-            first = False
-            yield number, values
+        first, self._units_may_follow = self._units_may_follow, False
+        try:
+            if len(cells) < needed or (any(cells[width:]) and cells[width][:1] != "#"):
+                raise InputError(f"expected {width} values, found {len(cells)}")
+            if first and self._take_units(cells):
+                return None
+            return [self._number(cells[place.cell], place) for place in self._places]
+        except InputError as error:
+            unfinished = len(cells) < width or cells[-1] in ("", "-")
+            if self._may_be_cut and unfinished and not line.endswith("\n"):
+                self.was_cut = True
+                return None
+            raise InputError(f"{self.name}, line {number}: {error}") from None
+
+    def _form_of(self, line: str) -> RowForm:
+        """The form of a line that `_row` has read."""
+        cells, numbers = self._split(line, self._delimiter), []
+        for place in self._places:
+            cell = cells[place.cell]
+            match = _NUMBER.fullmatch(cell)
+            unit = cell[match.end(1) :] if match else ""
+            unit = "" if self._delimiter in unit else unit
+            scale = place.column.scales[_plain(unit) or place.unit]
+            numbers.append(NumberCell(place.cell, f'"{cell}"' in line, unit, scale))
+        width = min(len(cells), len(self._header))
+        return RowForm(self._delimiter, width, numbers, self._decimal_mark)
 
     def _take_units(self, cells: Sequence[str]) -> bool:
         """Whether this is a row of units under the header. If so, they apply from here on."""
@@ -149,12 +195,15 @@ class Table:
             raise InputError(f"{self.name}: expected a text table, found {error}") from error
         return [cell.strip() for cell in cells]
 
-    def _find(self, header: Sequence[str], layout: Sequence[Column]) -> list[_Place]:
-        titles = [_words(cell) for cell in header] if len(header) >= len(layout) else []
+    def _find(
+        self, header: Sequence[str], titles: Mapping[int, list[str]], layout: Sequence[Column]
+    ) -> list[_Place]:
+        if len(header) < len(layout):
+            return []
         matches = [
             [
                 _Place(cell, unit, column)
-                for cell, words in enumerate(titles)
+                for cell, words in titles.items()
                 for name, unit in _readings(words)
                 if name in column.names and unit in column.scales
             ]
@@ -197,7 +246,7 @@ class Table:
 
 def in_channel_order(table: Table, limit: int) -> list[list[float]]:
     """The rows of a table of at most ``limit`` channels, without the channel column."""
-    rows = [values for _, values in islice(table, limit + 1)]
+    rows = list(islice((row for block in table for row in block.values.tolist()), limit + 1))
     if not 1 <= len(rows) <= limit:
         found = "more" if rows else "none"
         raise InputError(f"{table.name}: expected 1 to {limit} channels, found {found}")

@@ -3,8 +3,9 @@
 import codecs
 import io
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
@@ -14,6 +15,7 @@ MAX_TEXT_CHARS = 1 << 20
 MAX_LINE_CHARS = 10_000
 
 _log = logging.getLogger(__name__)
+_BLOCK_CHARS = 1 << 14
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -40,17 +42,33 @@ def read_text(path: Path | str, what: str) -> str:
     return text
 
 
-def read_lines(path: Path, name: str) -> Iterator[tuple[int, str]]:
-    """Yield (number, line with its end) from a file of any length, in constant memory."""
+def read_lines(path: Path, name: str) -> Iterator[str]:
+    """Each line with its end, from a file of any length, in constant memory."""
+    return chain.from_iterable(_blocks_of_lines(path, name))
+
+
+def _blocks_of_lines(path: Path, name: str) -> Iterator[Iterable[str]]:
     with _open(path, name) as file:
-        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS + 1), ""), 1):
-            cleaned = _cleaned(line, name)
-            if len(line) > MAX_LINE_CHARS:
-                raise InputError(
-                    f"{name}, line {number}: expected at most {MAX_LINE_CHARS} characters "
-                    "in a line, found more"
-                )
-            yield number, cleaned
+        first = 1
+        while text := file.read(_BLOCK_CHARS):
+            text += file.readline(MAX_LINE_CHARS + 1)
+            lines = io.StringIO(text).readlines()
+            clean = text.isascii() and "\0" not in text and "\x1a" not in text
+            if clean and max(map(len, lines)) <= MAX_LINE_CHARS:
+                yield lines
+            else:
+                yield (_checked_line(line, n, name) for n, line in enumerate(lines, first))
+            first += len(lines)
+
+
+def _checked_line(line: str, number: int, name: str) -> str:
+    cleaned = _cleaned(line, name)
+    if len(line) > MAX_LINE_CHARS:
+        raise InputError(
+            f"{name}, line {number}: expected at most {MAX_LINE_CHARS} characters "
+            "in a line, found more"
+        )
+    return cleaned
 
 
 def printable(text: object) -> str:

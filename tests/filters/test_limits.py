@@ -45,6 +45,7 @@ CASES = [
     ("bank", "set", "1 to 262144 taps"),
     ("eq", "set/1.wav", "1 to 65536 taps"),
     ("eq", "line.txt", "at most 1048576 characters"),
+    ("eq", "digits.txt", "line 1: expected a line of ParametricEQ.txt"),
     ("poses", "line.txt", "at most 10000 characters"),
     ("geometry", "rows.csv", "1 to 4096 channels, found more"),
     ("gains", "rows.csv", "1 to 4096 channels, found more"),
@@ -79,6 +80,7 @@ def test_inputs_past_the_limits_are_refused_in_little_memory(tmp_path):
     (tmp_path / "set").mkdir()
     soundfile.write(tmp_path / "set" / "1.wav", np.zeros((300_000, 2)), 48_000)
     (tmp_path / "line.txt").write_text("a" * (1 << 21))
+    (tmp_path / "digits.txt").write_text("Preamp: " + "1" * 1_000_000 + "x")
     (tmp_path / "rows.csv").write_text("channel,x,y,z,gain_db\n" + "1,0,0,0,0\n" * 9000)
     for name in ("huge.npy", "line.txt", "rows.csv"):  # Sparse: they take no room on disk.
         os.truncate(tmp_path / name, (1 << 32) + 1000)

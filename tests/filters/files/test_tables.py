@@ -110,12 +110,12 @@ def test_a_pose_log_may_be_a_pipe():
 
 
 def test_a_pose_log_in_order_is_not_held_in_memory(saved):
-    path = saved("time,yaw\n" + "".join(f"{i / 100},30\n" for i in range(8000)))
+    path = saved("time,yaw\n" + "".join(f"{i / 100},30\n" for i in range(60_000)))
     tracemalloc.start()
     count = sum(1 for _ in read_poses(path))
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert count == 8000
+    assert count == 60_000
     assert peak_bytes < 20 * count
 
 
