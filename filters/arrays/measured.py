@@ -13,6 +13,7 @@ from filters.arrays.model import SPEED_OF_SOUND_M_S, Steering, wave_number
 from filters.bank.provenance import ArrayRecord
 from filters.errors import InputError
 from filters.files.sofa import SofaFile, open_sofa, source_positions_m
+from filters.files.sources import Source, note_source
 from filters.geometry.harmonics import orders, real_harmonics
 from filters.geometry.sphere import gaps_deg, horizon, spiral
 from filters.limits import MAX_CHANNELS
@@ -40,7 +41,7 @@ class MeasuredArray:
     delays_s: np.ndarray
     rate_hz: float
     positions_m: np.ndarray
-    file: str = ""
+    source: Source = Source()  # noqa: RUF009
 
     @property
     def channels(self) -> int:
@@ -97,7 +98,8 @@ class MeasuredArray:
         return {
             "name": self.name,
             "model": "measured",
-            "file": self.file,
+            "file": self.source.file,
+            "sha256": self.source.sha256,
             "directions": len(self.directions),
             "positions_m": self.positions_m.round(6).tolist(),
             **describe_layout(self.positions_m),
@@ -138,8 +140,8 @@ def read_measured(path: Path) -> MeasuredArray:
     start = max(0, int(np.percentile(peaks, 1)) - early)
     irs = np.ascontiguousarray(irs[..., start : int(np.percentile(peaks, 99)) + late])
     delays_s = delays_s + start / rate_hz - centre_s
-    file = str(path.resolve())
-    array = MeasuredArray(path.stem, irs, directions, delays_s, rate_hz, positions_m, file)
+    source = note_source(path)
+    array = MeasuredArray(path.stem, irs, directions, delays_s, rate_hz, positions_m, source)
     level = np.sqrt(np.mean([np.abs(array.spectra(f)) ** 2 for f in (200, 300, 400, 500)]))
     if abs(level_db := 20 * np.log10(level)) < 1:
         return array

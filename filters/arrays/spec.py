@@ -1,6 +1,7 @@
 """From the text of ``--array``, or from a bank's record of it, to an array."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ from filters.arrays.model import Array
 from filters.arrays.open_array import PRESSURE_SHARE, OpenArray
 from filters.arrays.presets import PRESETS
 from filters.arrays.rigid_sphere import RigidSphere
-from filters.bank.provenance import ArrayRecord
+from filters.bank.provenance import ArrayRecord, recorded_source
 from filters.errors import InputError
 from filters.files.sofa import is_sofa
+from filters.files.sources import find_source
+from filters.files.text import printable
 from filters.geometry.sphere import LEBEDEV_DEGREES, horizon, quadrature, unit_vectors
 from filters.limits import MAX_CHANNELS
 
@@ -43,8 +46,8 @@ def load_array(spec: str | Path) -> Array:
     )
 
 
-def recorded_array(record: ArrayRecord) -> Array:
-    """The array that gave ``record`` from its ``describe``."""
+def recorded_array(record: ArrayRecord, folder: Path | None = None) -> Array:
+    """The array that gave ``record`` from its ``describe``. Its file may be in ``folder``."""
     try:
         match record.get("model"):
             case "rigid sphere":
@@ -56,15 +59,27 @@ def recorded_array(record: ArrayRecord) -> Array:
                 return OpenArray(record["name"], positions_m, record["pattern"])
             case "ambisonic":
                 return _ambisonic(f"ambix:{record['order']}")
-            case "measured" if Path(record["file"]).is_file():
-                return read_measured(Path(record["file"]))
-            case "measured":
-                raise InputError(f"its array's file {record['file']} is gone; name it with --array")
+            case "measured" if (source := recorded_source(record)).name:
+                if path := find_source(source, folder):
+                    return read_measured(path)
+                raise InputError(
+                    f"expected its array's file {printable(source.name)}, found it nowhere; "
+                    "name it with --array"
+                )
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         pass
     raise InputError("it does not record its array; name one with --array")
+
+
+def recorded_positions_m(record: ArrayRecord, channels: int) -> np.ndarray:
+    """(Q, 3): the capsules' places, which need no file; zeros if they are not recorded."""
+    with suppress(InputError, TypeError, ValueError):
+        if record.get("model") != "measured":
+            return recorded_array(record).positions_m
+        return np.array(record.get("positions_m"), float).reshape(channels, 3)
+    return np.zeros((channels, 3))
 
 
 def _count_and_radius(spec: str, form: str) -> tuple[int, float]:

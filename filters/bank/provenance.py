@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypedDict, TypeGuard
 
 from filters.bank.model import Bank
+from filters.files.sources import Source
 from filters.files.text import printable
 
 
@@ -23,6 +24,7 @@ class ArrayRecord(TypedDict, total=False):
     elevation_deg: list[float]
     pattern: str
     file: str
+    sha256: str
     directions: int
     # Read from a bank, these are unchecked until `recorded_array` builds the array.
     order: object
@@ -33,6 +35,7 @@ class HrtfRecord(TypedDict, total=False):
     name: str
     licence: str
     file: str
+    sha256: str
     mirrored: bool
 
 
@@ -59,7 +62,7 @@ def program() -> str:
 def array_record(bank: Bank) -> ArrayRecord:
     """It has each capsule's azimuth and elevation, or neither."""
     found, record = _part(bank, "array"), ArrayRecord()
-    for key in ("name", "model", "pattern", "file"):
+    for key in ("name", "model", "pattern", "file", "sha256"):
         if isinstance(text := found.get(key), str):
             record[key] = text
     for unchecked in ("order", "positions_m"):
@@ -77,12 +80,16 @@ def array_record(bank: Bank) -> ArrayRecord:
 
 def hrtf_record(bank: Bank) -> HrtfRecord:
     found, record = _part(bank, "hrtf"), HrtfRecord()
-    for key in ("name", "licence", "file"):
+    for key in ("name", "licence", "file", "sha256"):
         if isinstance(text := found.get(key), str):
             record[key] = text
     if "mirrored" in found:
         record["mirrored"] = bool(found["mirrored"])
     return record
+
+
+def recorded_source(record: ArrayRecord | HrtfRecord) -> Source:
+    return Source(record.get("file", ""), record.get("sha256", ""))
 
 
 def settings_text(bank: Bank) -> str:

@@ -65,16 +65,25 @@ def command(
         title = printable(path)
         try:
             with tqdm(poses or [Pose()], title, disable=None, leave=False, unit="pose") as steps:
-                assessment = evaluate_bank(bank, steps, array=array, hrtf=hrtf, mirrored=mirrored)
+                assessment = evaluate_bank(
+                    bank, steps, array=array, hrtf=hrtf, mirrored=mirrored, folder=path.parent
+                )
         except InputError as error:
             raise InputError(f"bank {path}: {error}") from error
         columns.append((title, bank, assessment))
     if report:
         from filters.quality.report import report_page
 
+        named = [(name, *c[1:]) for name, c in zip(_without_folders(banks), columns, strict=True)]
         with atomic_output(report) as scratch:
-            scratch.write_text(report_page(columns), encoding="utf-8")
+            scratch.write_text(report_page(named), encoding="utf-8")
     click.echo(_json(columns) if as_json else _table(columns))
+
+
+def _without_folders(banks: Sequence[Path]) -> list[str]:
+    """A report is passed on. Banks of one name are told apart by their place in the command."""
+    names = [path.name for path in banks]
+    return [f"{name} ({n})" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
 
 
 def _json(columns: Sequence["Column"]) -> str:

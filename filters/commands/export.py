@@ -61,9 +61,7 @@ def command(
 
 
 def _sofa(bank: "Bank", orientations: str | None, output: Path) -> None:
-    import numpy as np
-
-    from filters.arrays.spec import recorded_array
+    from filters.arrays.spec import recorded_positions_m
     from filters.bank.provenance import array_record
     from filters.exchange.sofa import write_sofa
     from filters.orientation import Pose, parse_grid
@@ -75,11 +73,7 @@ def _sofa(bank: "Bank", orientations: str | None, output: Path) -> None:
             _log.info("SOFA holds a grid: writing yaw:1. --orientations chooses another")
         # A grid bank's filters keep the angles that they were made for.
         poses = list(dict.fromkeys(map(bank.snap, parse_grid(orientations or "yaw:1"))))
-    try:
-        positions_m = recorded_array(array_record(bank)).positions_m
-    except InputError:
-        positions_m = np.zeros((bank.channels, 3))
-    write_sofa(bank, poses, positions_m, output)
+    write_sofa(bank, poses, recorded_positions_m(array_record(bank), bank.channels), output)
     click.echo(f"Wrote {output}: {len(poses)} orientations, {bank.channels} microphones")
 
 

@@ -21,6 +21,7 @@ from filters.design.methods.settings import GivenSettings, Settings, check_range
 from filters.design.problem import Problem
 from filters.design.refinement import recipes
 from filters.errors import InputError
+from filters.files.sources import note_source
 from filters.geometry import pose_space
 from filters.hrtf.default import load_hrtf
 from filters.hrtf.field import HrtfField
@@ -69,6 +70,7 @@ def design_bank(
     taps = 16 * round(how.taps * max(1, rate_hz / 48_000) / 16) if taps is None else taps
     check_range("taps", taps, *TAPS_RANGE, whole=True)
     hrirs = hrtf if isinstance(hrtf, HrirSet) else load_hrtf(hrtf, mirrored)
+    source = note_source(Path(hrtf)) if isinstance(hrtf, str | Path) else None
     orientations, grid = _orientations(orientations, method, hrirs)
     if grid is None and how.turns(working) and chosen.order > pose_space.MAX_POSE_ORDER:
         raise InputError(
@@ -107,8 +109,8 @@ def design_bank(
         "lead_samples": lead,
         "hrtf": {"name": hrirs.name, "licence": hrirs.licence},
     }
-    if isinstance(hrtf, str | Path):
-        made["hrtf"] |= {"file": str(Path(hrtf).resolve()), "mirrored": mirrored}
+    if source:
+        made["hrtf"] |= {"file": source.file, "sha256": source.sha256, "mirrored": mirrored}
     poses = np.empty((0, 4)) if grid is None else grid
     return Bank(filters, poses, rate_hz, dict(made), space.exponents, space.mixing)
 

@@ -51,9 +51,11 @@ def import_bank(
     if reverse_yaw:
         poses = [Pose.from_ypr(-yaw, pitch, roll) for yaw, pitch, roll in map(Pose.ypr_deg, poses)]
     settings = {"gain_db": gain_db, "swap_ears": swap_ears, "reverse_yaw": reverse_yaw}
+    # A folder's name may be its owner's.
+    origin = "a folder" if sources[0].is_dir() else printable(sources[0].name)
     made: Provenance = {
         "program": program(),
-        "method": f"imported from {printable(sources[0].resolve().name)}",
+        "method": f"imported from {origin}",
         "settings": {key: value for key, value in settings.items() if value},
         "hrtf": {"name": found.hrtf_name[:200], "licence": found.licence[:10_000]},
     }

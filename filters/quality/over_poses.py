@@ -9,8 +9,10 @@ import numpy as np
 from filters.arrays.model import Array
 from filters.arrays.spec import load_array, recorded_array
 from filters.bank import Bank
-from filters.bank.provenance import array_record, hrtf_record
+from filters.bank.provenance import array_record, hrtf_record, recorded_source
 from filters.errors import InputError
+from filters.files.sources import find_source
+from filters.files.text import printable
 from filters.geometry.pose_space import random_poses
 from filters.geometry.sphere import angles_deg
 from filters.hrtf.default import load_hrtf
@@ -80,14 +82,18 @@ def evaluate_bank(
     array: str | Path | Array | None = None,
     hrtf: str | Path | HrirSet | None = None,
     mirrored: bool = False,
+    folder: Path | None = None,
 ) -> Assessment:
-    """Measure ``bank`` at ``poses``. The array and the HRTF default to those that it records."""
+    """Measure ``bank`` at ``poses``. The array and the HRTF default to those that it records.
+
+    Their files are also looked for in ``folder``, such as the bank's own.
+    """
     if array is None:
-        array = recorded_array(array_record(bank))
+        array = recorded_array(array_record(bank), folder)
     elif isinstance(array, str | Path):
         array = load_array(array)
     if not isinstance(hrtf, HrirSet):
-        hrtf = load_hrtf(hrtf, mirrored) if hrtf or mirrored else _recorded_hrtf(bank)
+        hrtf = load_hrtf(hrtf, mirrored) if hrtf or mirrored else _recorded_hrtf(bank, folder)
     bins, directions = max(bank.taps, bank.rate_hz / 90), len(hrtf.directions)
     needed = (300.0 * bins + 150 * bank.channels) * directions + 200 * bins * bank.channels
     check_memory(needed, "measuring it", "use an HRTF with fewer directions")
@@ -103,14 +109,22 @@ def evaluate_bank(
     return Assessment(array, hrtf.name, hrtf.licence, seen, measures, curves)
 
 
-def _recorded_hrtf(bank: Bank) -> HrirSet:
+def _recorded_hrtf(bank: Bank, folder: Path | None) -> HrirSet:
     record = hrtf_record(bank)
-    name, file = record.get("name"), Path(record.get("file", ""))
-    if not file.is_file() and name == SPHERICAL_HEAD:
+    name, source = record.get("name"), recorded_source(record)
+    mirrored, path = record.get("mirrored", False), find_source(source, folder)
+    if path and source.sha256:
+        return load_hrtf(path, mirrored)
+    if not path and name == SPHERICAL_HEAD:
         return spherical_head()
-    hrirs = load_hrtf(file, record.get("mirrored", False)) if file.is_file() else load_hrtf()
+    hrirs = load_hrtf(path, mirrored) if path else load_hrtf()
+    if hrirs.name != name and source.name and not path:
+        raise InputError(
+            f"expected its HRTF's file {printable(source.name)}, found it nowhere; "
+            f"name it with --hrtf{' and --mirrored' * mirrored}"
+        )
     if hrirs.name != name:
-        made_with = f"was made with {name}" if name else "records no HRTF"
+        made_with = f"was made with {printable(name)}" if name else "records no HRTF"
         raise InputError(
             f"it {made_with}, and the HRTF at hand is {hrirs.name}; name one with --hrtf"
         )
