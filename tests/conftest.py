@@ -1,4 +1,6 @@
+import ctypes
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -9,6 +11,17 @@ import pytest
 from filters import design_bank, save_bank
 
 DATA = Path(os.environ.get("BINAURALD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+_PR_CAPBSET_DROP, _CAP_SYS_NICE = 24, 23
+
+
+def pytest_configure():
+    """Deny real-time priority to all that the tests start, even under root.
+
+    Several daemons and sound servers at that priority can starve a small machine.
+    """
+    if sys.platform == "linux":
+        resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0))
+        ctypes.CDLL(None).prctl(_PR_CAPBSET_DROP, _CAP_SYS_NICE, 0, 0, 0)
 
 
 def missing(reason):

@@ -1,24 +1,13 @@
 """A real PipeWire and WirePlumber without hardware, apart from any that the machine runs."""
 
-import ctypes
 import json
 import os
-import resource
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
 from tests.renderer.harness import until
-
-_PR_CAPBSET_DROP, _CAP_SYS_NICE = 24, 23
-_prctl = ctypes.CDLL(None).prctl
-
-
-def calm():
-    """As ``preexec_fn``, this denies a program real-time priority, even under root."""
-    resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0))
-    _prctl(_PR_CAPBSET_DROP, _CAP_SYS_NICE, 0, 0, 0)
 
 
 class PipeWire:
@@ -66,7 +55,7 @@ class PipeWire:
         ends = subprocess.PIPE if piped else subprocess.DEVNULL
         pipes = {"stdin": ends, "stdout": ends, "stderr": subprocess.DEVNULL, "text": True}
         environment = self.environment | {"XDG_STATE_HOME": str(self.folder)}
-        self._processes.append(subprocess.Popen(command, env=environment, preexec_fn=calm, **pipes))
+        self._processes.append(subprocess.Popen(command, env=environment, **pipes))
         return self._processes[-1]
 
     def tool(self, *command):

@@ -9,7 +9,6 @@ import re
 import pytest
 
 from tests.renderer.harness import pan_bank, until
-from tests.renderer.pipewire_harness import calm
 
 NOISE = 'pcm.noise { type file; slave.pcm { type null }; file "/dev/null"; infile "/dev/urandom" }'
 
@@ -24,7 +23,7 @@ def alsa(tmp_path):
             f"{NOISE}\npcm.default {{ type {kind}; {slave}; {more} }}"
         )
         own = {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf"), "JACK_DEFAULT_SERVER": "none"}
-        return {"env": os.environ | own, "preexec_fn": calm}
+        return {"env": os.environ | own}
 
     return options
 

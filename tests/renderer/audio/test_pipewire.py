@@ -7,7 +7,7 @@ import pytest
 
 from tests.conftest import missing
 from tests.renderer.harness import until
-from tests.renderer.pipewire_harness import PipeWire, calm
+from tests.renderer.pipewire_harness import PipeWire
 
 ARRAY = {(f"in_{n}", f"array:capture_AUX{n}") for n in range(1, 5)}
 PHONES = {("left", "phones:playback_FL"), ("right", "phones:playback_FR")}
@@ -51,7 +51,7 @@ def run(pipewire, start, bank, tmp_path):
         )
         environment = pipewire.environment | (more or {})
         arguments = ["--config", tmp_path / "show.toml", *options]
-        return start(*arguments, env=environment, preexec_fn=calm, **settings)
+        return start(*arguments, env=environment, **settings)
 
     return daemon
 
@@ -135,7 +135,7 @@ def test_waiting_takes_no_device_for_being_first(pipewire, run):
 def test_numbers_do_not_run_on_into_the_next_device(binaurald, pipewire, run, bank, tmp_path):
     plug_all(pipewire)
     pipewire.plug_source("webcam", 1000, 2)
-    options = {"code": 2, "env": pipewire.environment, "preexec_fn": calm}
+    options = {"code": 2, "env": pipewire.environment}
     command = ["run", bank, "--backend", "jack", "--connect", "--osc-port", 0, "--duration", 0.1]
     said = binaurald(*command, "--channel-map", "3-6", **options).stderr
     assert "found them on 'array' and 'webcam'; name the ports in jack.inputs" in said
@@ -176,7 +176,7 @@ def test_portaudio_stops_at_the_wrong_rate(pipewire, start, bank):
     plug_all(pipewire)
     devices = ["--input-device", "array", "--output-device", "phones"]
     environment = pipewire.environment | {"ALSA_CONFIG_PATH": "/dev/null"}
-    daemon = start(bank, *devices, env=environment, preexec_fn=calm)
+    daemon = start(bank, *devices, env=environment)
     pipewire.force("rate", 44_100)
     daemon.wait_for("Audio lost: .*48000 Hz, found 44100 Hz")
     pipewire.force("rate", 48_000)
@@ -203,7 +203,7 @@ def test_alsas_default_device_does_not_move_to_the_loudspeakers(pipewire, start,
     plug_all(pipewire)
     (pipewire.folder / "alsa.conf").write_text("pcm.default { type pipewire }")
     alsa = {"ALSA_CONFIG_PATH": str(pipewire.folder / "alsa.conf"), "PIPEWIRE_NOJACK": "1"}
-    daemon = start(bank, "--block", 2048, env=pipewire.environment | alsa, preexec_fn=calm)
+    daemon = start(bank, "--block", 2048, env=pipewire.environment | alsa)
 
     def ears_on():
         return {port.split(":")[0] for _, port in pipewire.links("ALSA Playback")}
