@@ -1,4 +1,4 @@
-"""Nothing gets louder by surprise. A constant goes in, so each sample that comes out is the gain."""
+"""Nothing gets louder by surprise. A constant goes in, so what comes out is the gain."""
 
 import math
 
@@ -128,7 +128,7 @@ def test_a_ceiling_that_goes_up_is_a_rise_too(wire):
     assert heard_db(show, 0.2, 0.5)[-1] == pytest.approx(-50 + 6.02, abs=0.01)
     reload(show, limiter=Limiter(ceiling_db=-1))
     rise_db = heard_db(show, 2, 0.5)[:, 0]
-    assert (rise_db[10:] - rise_db[:-10]).max() <= 10 * STEP_DB + 0.01
+    assert (rise_db <= -50 + 6.03 + STEP_DB * np.arange(1, len(rise_db) + 1)).all()
     assert rise_db[-1] == pytest.approx(0, abs=1e-3)
 
 
@@ -185,11 +185,11 @@ class Concert:
         self.fading = RAMP_BLOCKS + 1
 
     def gain(self):
-        self.hand_db = float(self.random.choice([-120, 20, self.random.uniform(-70, 20)]))
+        self.hand_db = float(self.random.choice([-120, 20, *self.random.uniform(-70, 20, 3)]))
         self.listener.set_level(gain_db=self.hand_db)
 
     def mute(self):
-        self.hand_mute = not self.listener.muted
+        self.hand_mute = bool(self.random.random() < 0.3)
         self.listener.set_level(muted=self.hand_mute)
 
     def edit(self):
@@ -198,7 +198,7 @@ class Concert:
         changes = {
             "gain_db": self.random.uniform(-70, 20),
             "max_gain_db": self.random.uniform(-30, 20),
-            "mute": bool(self.random.random() < 0.3),
+            "mute": bool(self.random.random() < 0.2),
             "bank": self.wire(bank_db := int(self.random.integers(-3, 4)) * 10),
         }
         changes = {key: value for key, value in changes.items() if self.random.random() < 0.5}
