@@ -173,7 +173,7 @@ class Concert:
         self.config, self.bank_db = Config(wire(), gain_db=-20), 0
         self.hand_db, self.hand_mute, self.last_db = math.inf, False, -20
         self.fading = self.settling = 0
-        self.old_bank_db, self.old_top_db = 0, 20
+        self.old, self.old_bank_db, self.unsettled_db = self.config, 0, -math.inf
         self.rises = 0
         self.start()
 
@@ -193,8 +193,7 @@ class Concert:
         self.listener.set_level(muted=self.hand_mute)
 
     def edit(self):
-        self.old_bank_db = self.bank_db
-        self.old_top_db = self.config.max_gain_db + self.bank_db
+        self.old, self.old_bank_db, self.unsettled_db = self.config, self.bank_db, -math.inf
         changes = {
             "gain_db": self.random.uniform(-70, 20),
             "max_gain_db": self.random.uniform(-30, 20),
@@ -214,6 +213,8 @@ class Concert:
 
     def restart(self):
         self.memory.close(clean=False)
+        if self.settling:  # A crash may undo the fall of a reload that was not over.
+            self.last_db = max(self.last_db, self.unsettled_db)
         if self.random.random() < 0.5:
             self.edit()
         self.settling = 0
@@ -227,11 +228,12 @@ class Concert:
         assert self.listener.gain_db <= self.hand_db
         assert self.listener.muted or not self.hand_mute
         for now_db in heard_db(self.show, blocks / BLOCKS_A_SECOND, 1e-4).max(axis=1):
-            bank_db, top_db = self.bank_db, self.config.max_gain_db + self.bank_db
+            bank_db, cap_db = self.bank_db, self.config.max_gain_db
             if self.settling:
-                bank_db, top_db = max(bank_db, self.old_bank_db), max(top_db, self.old_top_db)
+                bank_db, cap_db = max(bank_db, self.old_bank_db), max(cap_db, self.old.max_gain_db)
             allowed_db = max(self.last_db, -60 + bank_db) + STEP_DB
-            assert now_db <= min(allowed_db, top_db) + 0.02
+            self.unsettled_db = max(self.unsettled_db + STEP_DB, allowed_db)
+            assert now_db <= min(allowed_db, cap_db + bank_db) + 0.02
             if self.listener.muted:  # Unmuting may bring back what was last heard, and no more.
                 self.fading = RAMP_BLOCKS + 1
             elif self.fading:
