@@ -37,7 +37,7 @@ class Keeper:
         self.reason, self.losses = "", 0
         self._wait, self._has_device, self._on_healthy = wait, has_device, on_healthy
         self._closing = threading.Event()
-        self._heartbeat_s, self._complaint = time.monotonic(), ""
+        self._heartbeat_s, self._complaint, self._told = time.monotonic(), "", ""
         self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
         self._try(backend.open)
 
@@ -52,8 +52,12 @@ class Keeper:
         if time.monotonic() - self._heartbeat_s > _STUCK_AFTER_S:
             what = "The audio library does not answer."
             return [Trouble("audio", "", what, "If this lasts, restart binaurald.")]
-        remedy = "Check the device or the sound server. The sound comes back by itself."
-        return [] if self.state == "running" else [Trouble("audio", "", self._complaint, remedy)]
+        if self.state == "running":
+            self._told = ""
+            return []
+        self._told = self._complaint
+        remedy = "Check the device or the sound server. The sound then comes back by itself."
+        return [Trouble("audio", "", self._told, remedy)]
 
     def close(self) -> bool:
         """Stop the audio. False if the library is stuck, and its callback may still run."""
@@ -115,10 +119,9 @@ class Keeper:
             self._start()
         except InputError as error:
             self.backend.close()
-            if not isinstance(error, Unavailable):
-                self._complaint = f"Still no audio: {error}."
-            elif not self.losses:
-                self._complaint = f"Waiting for audio: {error}."
+            if self._complaint == self._told:  # Or the loss itself would never reach the log.
+                waiting = isinstance(error, Unavailable) and not self.losses
+                self._complaint = f"{'Waiting for' if waiting else 'Still no'} audio: {error}."
             self.reason = str(error)
         else:
             _log.info("Audio is %s.", "back" if self.losses else "running")

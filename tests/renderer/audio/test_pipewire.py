@@ -175,7 +175,9 @@ def test_no_block_sounds_at_the_wrong_rate(pipewire, run, tone_file):
 def test_portaudio_stops_at_the_wrong_rate(pipewire, start, bank):
     plug_all(pipewire)
     devices = ["--input-device", "array", "--output-device", "phones"]
-    environment = pipewire.environment | {"ALSA_CONFIG_PATH": "/dev/null"}
+    # No card of this machine's; but PortAudio aborts if ALSA has no device at all.
+    (pipewire.folder / "alsa.conf").write_text("pcm.none { type null }")
+    environment = pipewire.environment | {"ALSA_CONFIG_PATH": str(pipewire.folder / "alsa.conf")}
     daemon = start(bank, *devices, env=environment)
     pipewire.force("rate", 44_100)
     daemon.wait_for("Audio lost: .*48000 Hz, found 44100 Hz")
