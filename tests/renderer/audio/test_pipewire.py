@@ -175,8 +175,8 @@ def test_no_block_sounds_at_the_wrong_rate(pipewire, run, tone_file):
 def test_portaudio_stops_at_the_wrong_rate(pipewire, start, bank):
     plug_all(pipewire)
     devices = ["--input-device", "array", "--output-device", "phones"]
-    # No card of this machine's; but PortAudio aborts if ALSA has no device at all.
-    (pipewire.folder / "alsa.conf").write_text("pcm.none { type null }")
+    # No card of this machine's. PortAudio aborts on an empty list.
+    (pipewire.folder / "alsa.conf").write_text("pcm.none { type hw; card 99 }")
     environment = pipewire.environment | {"ALSA_CONFIG_PATH": str(pipewire.folder / "alsa.conf")}
     daemon = start(bank, *devices, env=environment)
     pipewire.force("rate", 44_100)
@@ -220,6 +220,7 @@ def test_alsas_default_device_does_not_move_to_the_loudspeakers(pipewire, start,
     until(lambda: says("'phones' is gone"), lambda: daemon.log)
     pipewire.plug_sink("phones", 500)
     until(lambda: says("'phones' is no longer the default"), lambda: daemon.log)
-    pipewire.tool("pw-metadata", 0, "default.configured.audio.sink", '{ "name": "phones" }')
+    phones = '{ "name": "phones" }', "Spa:String:JSON"
+    pipewire.tool("pw-metadata", 0, "default.configured.audio.sink", *phones)
     daemon.wait_for("Audio is back")
     until(lambda: ears_on() == {"phones"})

@@ -130,10 +130,10 @@ def test_the_slider_never_leaps_and_keeps_under_the_cap(phone, start, config):
     for _ in range(5):  # Held down, so that it repeats.
         phone.keyboard.down("End")
     phone.keyboard.up("End")
-    phone.get_by_label("1 dB softer").tap()
-    until(lambda: listener(daemon)["gain_db"] == -84.5)
+    phone.get_by_label("1 dB louder").tap()
+    until(lambda: listener(daemon)["gain_db"] == -82.5)
     touch(phone, knob(phone, -90), (40, 0))
-    until(lambda: listener(daemon)["gain_db"] > -84.5)
+    until(lambda: listener(daemon)["gain_db"] > -82.5)
     assert max(wish["gain_db"] for wish in wishes) < -70
     for _ in range(14):
         slider.press("PageUp")
