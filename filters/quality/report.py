@@ -19,6 +19,20 @@ from filters.quality.over_poses import Assessment
 
 _BANK, _HRTF = "#0b63ce", "#555555"
 _ERROR_RANGE_DB = 12
+_MEANINGS = {
+    "smr_error_db": "How far a source's tone colour is off, above 2 kHz.",
+    "band_error_db": "How far the tone colour is off in each ear alone, above 1.5 kHz.",
+    "ild_error_db": "The error in the level difference between the ears, which places the treble.",
+    "horizontal_ild_error_db": "The same, for sources at the height of the ears.",
+    "magnitude_error_db": "The treble's error frequency by frequency, relative to the signal.",
+    "itd_error_us": "The error in the time difference between the ears, which places bass and "
+    "mids. Near the front, 10 µs is about one degree.",
+    "diffuse_field_error_db": "How far the colour of reverberation and applause is off.",
+    "noise_gain_db": "How much the filters raise the capsules' own hiss.",
+    "crossfade_dip_db": "The level that is lost for a moment as the head turns.",
+    "ringing_db": "The share of a click's energy that comes too early or too late, and smears it.",
+    "delay_samples": "How much later the filters make the sound.",
+}
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff; margin: 1.5rem }
 main { overflow-x: auto }
@@ -41,8 +55,9 @@ def report_page(columns: Sequence[tuple[str, Bank, Assessment]]) -> str:
         _row("Array", [_text(f"{a.array.name}, {b.channels} channels") for _, b, a in columns]),
         _row("Method", [_method(bank) for _, bank, _ in columns]),
         _row("HRTF", [_text(a.hrtf_name) + _note(a.hrtf_licence[:200]) for _, _, a in columns]),
-        *(_row(label, [a.text(key) for _, _, a in columns]) for key, label in MEASURES.items()),
     ]
+    for key, label in MEASURES.items():
+        rows.append(_row(label + _note(_MEANINGS[key]), [a.text(key) for _, _, a in columns]))
     for title, note, draw in _PICTURES:
         figures = [Figure((4.8, 3.0), layout="constrained") for _ in columns]
         for figure, (_, _, assessment) in zip(figures, columns, strict=True):
@@ -54,8 +69,9 @@ def report_page(columns: Sequence[tuple[str, Bank, Assessment]]) -> str:
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>binaurald: quality report</title><style>{_STYLE}</style>"
-        "<h1>Quality report</h1><p>Plane waves through each array's model and stored filters, "
-        f"against the HRTF. Lower is better. {several}"
+        "<h1>Quality report</h1><p>Sound from every direction is simulated through each array and "
+        "its filters, and compared with what the head of the HRTF would hear in the array's place. "
+        f"Lower is better. {several}"
         f"The pictures are for yaw, pitch and roll of {angles}.</p>"
         f"<main><table><tr><th></th>{head}</tr>\n{''.join(rows)}</table></main></html>\n"
     )

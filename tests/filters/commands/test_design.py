@@ -54,6 +54,8 @@ def test_the_report_is_one_page_in_which_names_stay_text(binaurald, designed, tm
     sources = [attributes["src"][:15] for _, attributes in tags if "src" in attributes]
     assert sources == ["data:image/png;"] * 12
     assert sum(name in text for text in texts) == 3
+    for label in MEASURES.values():
+        assert texts[texts.index(label) + 1].count(" ") > 5, f"{label} is not explained"
 
 
 def test_a_design_too_large_for_memory_is_refused_with_its_estimate(binaurald, tmp_path):
