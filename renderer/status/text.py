@@ -44,7 +44,7 @@ def _rows(status: Status) -> list[tuple[str, str]]:
 
 def _head(listener: ListenerStatus) -> str:
     level = "muted" if listener.mute else f"{listener.gain_db:+.1f} dB"
-    return "yaw {:z.0f}°, pitch {:z.0f}°, roll {:z.0f}°, ".format(*listener.ypr_deg) + level
+    return "yaw {}°, pitch {}°, roll {}°, ".format(*map(round, listener.ypr_deg)) + level
 
 
 def _tracker(health: TrackerHealth) -> str:
