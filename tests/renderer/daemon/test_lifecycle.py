@@ -128,8 +128,8 @@ def test_a_busy_port(binaurald, playing, tmp_path, kind, option):
 
 
 def test_a_reload_that_is_asked_for_during_the_start_is_kept(start, playing):
-    """The signal comes as the config's reader is imported, long before any sound."""
-    hook = "lambda _, names: names[:1] == ('renderer.config.file',) and os.kill(os.getpid(), 1)"
+    """The signal comes with the first library that is imported, long before any sound."""
+    hook = "lambda _, names: names[:1] == ('click',) and os.kill(os.getpid(), 1)"
     program = f"import os, sys; sys.addaudithook({hook}); import renderer.cli as c; c.main()"
     daemon = start(*playing, python=["-c", program])
     daemon.wait_for("Reloaded")
