@@ -18,7 +18,7 @@ _MAX_CANDIDATES = 32
 
 
 class Claim:
-    """`admits` and `tolerates` are for the tracker's thread, and `troubles` for one other.
+    """`troubles` is for one thread, `health` for any, and the rest for the tracker's.
 
     settled: the sender has kept sending. Only then may compiled code take its packets unasked.
     """
@@ -58,6 +58,10 @@ class Claim:
             return True
         return origin[0] == self.sender[0] and (origin == self.sender or origin != self._rival)
 
+    def free_from_ns(self) -> int:
+        """When a settled sender's hold lapses, unless it sends again."""
+        return max(self._last_ns, self._head.tracked_ns) + _HOLD_NS
+
     def health(self, now_ns: int) -> TrackerHealth:
         if not (tracked_ns := self._head.tracked_ns):
             return TrackerHealth()
@@ -92,7 +96,7 @@ class Claim:
         return []
 
     def _held(self, now_ns: int) -> bool:
-        return self.settled and now_ns - max(self._last_ns, self._head.tracked_ns) < _HOLD_NS
+        return self.settled and now_ns < self.free_from_ns()
 
 
 def _shown(origin: Origin | None) -> str | None:

@@ -42,6 +42,8 @@ class Router:
         self._by_name = {listener.name.lower(): n for n, listener in enumerate(desk.listeners)}
         self._newest: dict[int, tuple[Pose, int]] = {}
         self._half_updated: dict[Reading, int] = {}
+        # A second sender's pose still counts if the first turns out to have had its last word.
+        self._refused: dict[int, tuple[Pose, Origin]] = {}
         self.displaced = False
 
     def take(self, message: Message, arrival: Arrival) -> Plain:
@@ -77,7 +79,10 @@ class Router:
         whole = reading.read(values) if which is None else None
         was_settled = claim.settled
         if not (claim.tolerates if which else claim.admits)(arrival.origin, arrival.time_ns):
+            if whole:
+                self._refused[index] = whole, arrival.origin
             raise Rejected("second sender")
+        self._refused.pop(index, None)
         self.displaced |= was_settled and not claim.settled
         if which is not None:
             self._half_updated[reading] = index
@@ -90,6 +95,7 @@ class Router:
         if address in ("/binaurald/recenter", "/tracker/zero"):
             if newest := self._newest.pop(index, None):
                 listener.track(*newest)
+            self._refused.pop(index, None)
             listener.recenter()
         elif address == "/binaurald/mute":
             listener.set_level(muted=_one_number(values) != 0)
@@ -108,7 +114,7 @@ class Router:
 
     def steer(self, now_ns: int) -> int | None:
         """Turn each listener to their newest pose. Returns when to call again, if at all."""
-        next_ns = None
+        next_ns = self._hand_over(now_ns) if self._refused else None
         for reading, index in list(self._half_updated.items()):
             if reading.due_ns is not None and reading.due_ns > now_ns:
                 next_ns = min(reading.due_ns, next_ns or reading.due_ns)
@@ -120,6 +126,15 @@ class Router:
             self._heads[index].track(*newest)
         self._newest.clear()
         return next_ns
+
+    def _hand_over(self, now_ns: int) -> int | None:
+        """Take the refused poses whose heads are free by now. Returns when the next one may be."""
+        for index, (pose, origin) in list(self._refused.items()):
+            claim = self._claims[index]
+            if claim.free_from_ns() <= now_ns and claim.admits(origin, now_ns):
+                del self._refused[index]
+                self._newest[index], self.displaced = (pose, now_ns), True
+        return min((self._claims[index].free_from_ns() for index in self._refused), default=None)
 
 
 def _one_number(values: list[object]) -> float:

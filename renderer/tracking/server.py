@@ -94,6 +94,9 @@ class TrackerServer:
             if self._held and now_ns - self._flooded_ns >= _FLOOD_PAUSE_NS:
                 self._release_held(router)
             due_ns = router.steer(now_ns) or (self._held and now_ns + _FLOOD_PAUSE_NS)
+            if router.displaced and self._shortcut:  # A head's old holder must ask again.
+                self._shortcut.forget()
+            router.displaced = False
             timeout_ms = max(0, due_ns - monotonic_ns()) / 1e6 if due_ns else None
 
     def _renew(self, old: Router) -> Router:
@@ -166,9 +169,6 @@ class TrackerServer:
             else:
                 self._accepted += 1
                 self._last_address, self._last_ns = address, arrival.time_ns
-        if router.displaced and self._shortcut:  # Its old holder must ask again.
-            self._shortcut.forget()
-        router.displaced = False
         return plain
 
     def health(self, seat: int) -> TrackerHealth:

@@ -80,3 +80,19 @@ def test_a_script_that_opens_a_socket_for_each_pose_is_one_tracker(start, playin
         daemon.send("/binaurald/ypr", float(yaw_deg), 0.0, 0.0)
         until(lambda yaw_deg=yaw_deg: first(daemon)["ypr_deg"][0] == yaw_deg)
     assert daemon.status()["tracker"]["rejected"] == {}
+
+
+def test_one_pose_from_elsewhere_counts_only_if_the_tracker_says_no_more(start, playing):
+    daemon = start(*playing)
+    with tracker(daemon, 90.0):
+        until(lambda: first(daemon)["poses"] > 10)
+        daemon.send("/binaurald/ypr", 10.0, 0.0, 0.0)
+        until(lambda: daemon.status()["tracker"]["rejected"])
+        poses = first(daemon)["poses"]
+        until(lambda: first(daemon)["poses"] > poses + 3)
+    until(lambda: first(daemon)["tracker"]["age_s"] > 1)
+    assert first(daemon)["ypr_deg"][0] == 90
+    with tracker(daemon, -90.0):
+        until(lambda: first(daemon)["poses"] > poses + 30)
+    daemon.send("/binaurald/ypr", 20.0, 0.0, 0.0)
+    until(lambda: first(daemon)["ypr_deg"][0] == 20)
