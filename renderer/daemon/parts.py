@@ -52,10 +52,16 @@ class Parts:
     """All is opened, and silent. ``stack`` closes it.
 
     frame_limit: where the duration or the input file ends.
+    on_air: without it, all is set up for the streams, and none is sent.
     """
 
     def __init__(
-        self, setup: Setup, duration_s: float | None, notifier: Notifier, stack: ExitStack
+        self,
+        setup: Setup,
+        duration_s: float | None,
+        notifier: Notifier,
+        stack: ExitStack,
+        on_air: bool = True,
     ) -> None:
         config = setup.config
         ports = [seat.settings.port for seat in setup.seats]
@@ -90,6 +96,7 @@ class Parts:
         self.senders = [
             stack.enter_context(closing(self._sender(stream, job)))
             for stream, job in zip(config.stream, setup.stream_jobs, strict=True)
+            if on_air
         ]
         self.follow_setup()
 

@@ -33,10 +33,9 @@ def try_out(setup: Setup, duration_s: float) -> Findings:
         audio=structs.replace(config.audio, wait=False),
         input=structs.replace(config.input, loop=True),
         record=structs.replace(config.record, at_start=False),
-        stream=(),
     )
     with ExitStack() as stack:
-        parts = Parts(replace(setup, config=quiet, stream_jobs=[]), None, Notifier(), stack)
+        parts = Parts(replace(setup, config=quiet), None, Notifier(), stack, on_air=False)
         for listener in parts.desk.heads:
             listener.leave()
         parts.recordings.open(wait=False)

@@ -54,6 +54,9 @@ class Link:
                     _RETRY_S[0] if self.state == "connected" else min(2 * pause_s, _RETRY_S[1])
                 )
                 self.state, self.error = "retrying", str(reason)
+            except Exception as error:  # Or it would go on showing as connected, with no alarm.
+                self.state, self.error = "ended", f"an internal error ({type(error).__name__})"
+                raise
             finally:
                 self.tried.set()
             self.closing.wait(pause_s)

@@ -55,8 +55,8 @@ class Sender:
             self._link.write(descriptor, data.view(np.uint8).data, most, patient=not self._job)
 
     def _choose(self, frames: np.ndarray) -> np.ndarray:
-        if self._listener:
-            return frames[:, 2 * self._listener[0] :][:, :2]
+        if self._source != "array":  # The engine has applied the capsules' gains to these.
+            return frames[:, 2 * self._listener[0] :][:, :2] if self._listener else frames
         # Remote listeners do not have our capsules' gains, and an encoder cannot take NaN.
         frames[~(np.abs(frames) < 1e10)] = 0
         gains = self.capsule_gains

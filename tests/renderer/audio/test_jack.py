@@ -271,3 +271,12 @@ def test_a_live_check_is_silent_and_names_what_is_wrong(binaurald, jackd, probe,
     said = binaurald("check", patched, "--live", "--seconds", 3, code=1, **options).stdout
     assert "Capsule 2 is dead" in said
     assert not np.concatenate(ears.blocks).any()
+
+
+def test_a_live_check_lets_a_show_that_only_streams_go_unheard(binaurald, jackd, config):
+    jackd.start()
+    path = config(tables='[[stream]]\nurl = "-"\nsource = "broadcast"')
+    path.write_text(path.read_text().replace('"null"', '"jack"'))
+    result = binaurald("check", path, "--live", "--seconds", 3, env=jackd.environment)
+    assert "Nobody hears left, right" in result.stderr
+    assert "Streams were not tried" in result.stdout

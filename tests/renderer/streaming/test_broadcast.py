@@ -61,3 +61,10 @@ def test_a_stream_of_ears_follows_them_as_ever_and_says_so(start, playing, air):
     wait_for_peaks(air[0], 0, 0)
     assert "follows the mute, gain and headphone EQ of main" in daemon.log
     assert "--broadcast" in daemon.log
+
+
+def test_capsule_gains_reach_it_once(start, playing, air, tmp_path):
+    (tmp_path / "gains.csv").write_text("channel,gain_db\n1,-20\n2,-20\n3,-20\n4,-20\n")
+    daemon = start(*playing, "--gains", tmp_path / "gains.csv", "--broadcast", "-", **air[1])
+    wait_for_peaks(air[0], 0.0125, 0.0125)
+    daemon.stop()
