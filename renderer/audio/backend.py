@@ -1,5 +1,7 @@
 """What the daemon asks of an audio back end."""
 
+import time
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from renderer.config.tables import Outputs
@@ -55,3 +57,10 @@ class Backend(Protocol):
 
     def status(self) -> DeviceStatus:
         """The bridge is there only between two clocks."""
+
+
+def await_callback(has_run: Callable[[], bool]) -> None:
+    """For what a host tells only once it calls us. One that does not is the keeper's business."""
+    deadline_s = time.monotonic() + 0.5
+    while not has_run() and time.monotonic() < deadline_s:
+        time.sleep(0.005)

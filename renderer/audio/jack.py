@@ -7,7 +7,7 @@ import time
 from filters.errors import InputError
 from renderer.audio import jack_callbacks as callbacks
 from renderer.audio import libjack
-from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring
+from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring, await_callback
 from renderer.audio.errors import Unavailable
 from renderer.audio.jack_patch import Patch
 from renderer.config.tables import Audio, Jack
@@ -96,9 +96,8 @@ class JackBackend:
 
     def _await_block(self) -> None:
         """Until a client runs, PipeWire tells it the rate that it asked for, not the real one."""
-        calls, deadline_s = self._host.calls, time.monotonic() + 0.5
-        while self._host.calls == calls and time.monotonic() < deadline_s:
-            time.sleep(0.005)
+        calls = self._host.calls
+        await_callback(lambda: self._host.calls != calls)
         self._block = self._host.block or self._block
 
     def block(self) -> int:

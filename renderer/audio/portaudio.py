@@ -1,12 +1,11 @@
 """The PortAudio back end. Its callbacks are compiled, and never take the GIL."""
 
-import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from filters.errors import InputError
 from renderer.audio.anchor import Anchor
-from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring
+from renderer.audio.backend import DEFAULT_BLOCK, DeviceStatus, Wiring, await_callback
 from renderer.audio.devices import (
     Device,
     find_device,
@@ -103,9 +102,7 @@ class PortAudioBackend:
 
     def _await_first_block(self) -> None:
         """So that `block` is the host's own by the time that anyone is told."""
-        deadline_s = time.monotonic() + 0.5
-        while not all(self.calls()) and time.monotonic() < deadline_s:
-            time.sleep(0.005)
+        await_callback(lambda: all(self.calls()))
         self._latency_s = max(self._latency_s, self.block() / self._rate_hz)
 
     def _one_clock(self) -> bool:
