@@ -43,6 +43,13 @@ th[scope=row] { text-align: left; font-weight: normal; min-width: 17rem; width: 
 tr { border-bottom: 1px solid #ddd }
 small { color: #555; display: block }
 img { width: 100% }
+@media (max-width: 40rem) {
+  table, tbody { display: block }
+  tr { display: flex; flex-wrap: wrap }
+  th[scope=row], th:empty { width: 100%; min-width: 0 }
+  td, th[scope=col] { flex: 1; min-width: 0 }
+  td:has(img) { flex-basis: 100% }
+}
 """
 
 
