@@ -23,6 +23,8 @@ MAX_DIRECTIONS = 20_000
 _MAX_FIT_ORDER = 30
 _MAX_GAP_DEG = 60.0
 _LEAST_LEVEL = 0.25
+_ARRIVAL_SLACK_S = 60e-6
+_USUAL_REACH_M = 0.35
 _KEPT_S = (0.002, 0.02)  # Before and after the wave passes the centre.
 
 _log = logging.getLogger(__name__)
@@ -134,8 +136,15 @@ def read_measured(path: Path) -> MeasuredArray:
         if (dead := np.flatnonzero(~irs.any(axis=(0, 2)))).size:
             raise InputError(f"expected sound from every receiver, found none from {dead[0] + 1}")
         delays_s = sofa.delays(count, channels) / rate_hz
-    positions_m, centre_s = _locate(irs, directions, delays_s, rate_hz)
     peaks = np.abs(irs).argmax(axis=2)
+    positions_m, centre_s = _locate((peaks / rate_hz + delays_s).T, directions)
+    _check_arrivals((peaks / rate_hz + delays_s).T, directions, rate_hz, f"array {path}")
+    if np.linalg.norm(positions_m, axis=1).max() > _USUAL_REACH_M:
+        _log.warning(
+            "array %s: its arrival times put the capsules up to %.2g m from the centre; "
+            "is its sample rate right?",
+            *(path, np.linalg.norm(positions_m, axis=1).max()),
+        )
     early, late = (round(seconds * rate_hz) for seconds in _KEPT_S)
     start = max(0, int(np.percentile(peaks, 1)) - early)
     irs = np.ascontiguousarray(irs[..., start : int(np.percentile(peaks, 99)) + late])
@@ -166,15 +175,41 @@ def _directions(sofa: SofaFile, count: int) -> np.ndarray:
     return directions
 
 
-def _locate(
-    irs: np.ndarray, directions: np.ndarray, delays_s: np.ndarray, rate_hz: float
-) -> tuple[np.ndarray, float]:
+def _check_arrivals(
+    arrivals_s: np.ndarray, directions: np.ndarray, rate_hz: float, name: str
+) -> None:
+    """Refuse times (Q, K) that no array gives, as those of data with its axes mixed up.
+
+    Counted from the capsules' median, which takes out the measurement's jitter, a capsule's time is
+    a smooth function of the direction. Its mean is 0, give or take the array's size.
+    """
+    times_s = (arrivals_s - np.median(arrivals_s, axis=0)).T
+    smooth = real_harmonics(min(3, math.isqrt(len(directions) // 3) - 1), directions)
+    fitted_s = smooth @ np.linalg.lstsq(smooth, times_s, rcond=1e-5)[0]
+    swing_s = np.median(fitted_s.std(axis=0))
+    misfits_s = np.median(np.abs(times_s - fitted_s), axis=0)
+    allowed_s = _ARRIVAL_SLACK_S + 1 / rate_hz
+    odd = (misfits_s > allowed_s + swing_s / 2) | (
+        np.abs(fitted_s.mean(axis=0)) > allowed_s + 2 * swing_s
+    )
+    listed = ",".join(map(str, np.flatnonzero(odd)[:16] + 1))
+    if odd.sum() > max(1, len(odd) / 4):
+        raise InputError(
+            f"{name}: expected arrival times that fit an array, found none for receivers {listed}; "
+            "was Data.IR reshaped where it should have been transposed?"
+        )
+    if odd.any():
+        _log.warning(
+            "%s: the arrival times of receivers %s fit no place; are they dead?", name, listed
+        )
+
+
+def _locate(arrivals_s: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, float]:
     """The capsules' places (Q, 3), and the time at which the waves pass the centre.
 
     Files often give ReceiverPosition wrongly or not at all, so the places come from the times
     of the peaks: τ = τ_0 - u · p / c holds where a capsule faces the source, body or no body.
     """
-    arrivals_s = (np.abs(irs).argmax(axis=2) / rate_hz + delays_s).T
     law = np.column_stack([np.ones(len(directions)), -directions / SPEED_OF_SOUND_M_S])
     fits = []
     for times_s in arrivals_s:

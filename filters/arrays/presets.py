@@ -66,6 +66,9 @@ _ARRAYS: list[Array] = [
     RigidSphere("glasses", unit_vectors(*np.transpose(_GLASSES)), 0.1),
     OpenArray("ambeo", _TETRAHEDRON * 0.014, "cardioid"),
     OpenArray("tetramic", _TETRAHEDRON * 0.02, "cardioid"),
+    OpenArray("ntsf1", _TETRAHEDRON * 0.0251, "cardioid"),
     OpenArray("h3vr", _TETRAHEDRON * 0.012, "cardioid"),
 ]
 PRESETS = {array.name: array for array in _ARRAYS}
+UNPUBLISHED = ("octomic", "spatialmic", "spcmic")
+"""Microphones whose capsules' places and order are too uncertain for a preset."""

@@ -1,17 +1,18 @@
 """From the text of ``--array``, or from a bank's record of it, to an array."""
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from filters.arrays.ambisonic import Ambisonic
-from filters.arrays.geometry_table import check_radius, read_geometry, read_positions
+from filters.arrays.geometry_table import check_radius, doubt_radius, read_geometry, read_positions
 from filters.arrays.measured import is_measured_set, read_measured
 from filters.arrays.model import Array
 from filters.arrays.open_array import PRESSURE_SHARE, OpenArray
-from filters.arrays.presets import PRESETS
+from filters.arrays.presets import PRESETS, UNPUBLISHED
 from filters.arrays.rigid_sphere import RigidSphere
 from filters.bank.provenance import ArrayRecord, recorded_source
 from filters.errors import InputError
@@ -29,21 +30,42 @@ def load_array(spec: str | Path) -> Array:
     spec = str(spec)
     kind, colon, rest = spec.partition(":")
     kind = kind.lower()
-    if spec.lower() in PRESETS:
-        return PRESETS[spec.lower()]
+    model = spec.lower() if os.path.lexists(spec) else re.sub(r"[- ]", "", spec.lower())
+    if model in PRESETS:
+        return PRESETS[model]
     if colon and kind in PRESSURE_SHARE:
-        return OpenArray(Path(rest).stem, read_positions(Path(rest)), kind)
+        path, radius_m = file_and_radius(rest)
+        positions_m = read_positions(path, radius_m)
+        doubt_radius(positions_m, f"geometry {path}", is_rigid=False)
+        return OpenArray(path.stem, positions_m, kind)
     if colon and kind in _FAMILIES:
         return _FAMILIES[kind](spec.lower())
-    if spec and os.path.lexists(spec):
-        path = Path(spec)
-        return (
-            read_measured(path) if is_sofa(path) and is_measured_set(path) else read_geometry(path)
+    path, radius_m = file_and_radius(spec)
+    if spec and os.path.lexists(path):
+        if not (is_sofa(path) and is_measured_set(path)):
+            return read_geometry(path, radius_m)
+        if radius_m is not None:
+            raise InputError(f"array {path}: expected no radius for measured responses, found one")
+        return read_measured(path)
+    if model in UNPUBLISHED:
+        raise InputError(
+            f"array: expected a preset ({', '.join(PRESETS)}), found {spec!r}, whose capsules' "
+            "places are not reliably published; convert its sound to AmbiX with its maker's "
+            "software and take ambix:ORDER, or give a table or measured responses"
         )
     raise InputError(
         f"array: expected {', '.join(PRESETS)}, ema:COUNT:RADIUS_M, lebedev:POINTS:RADIUS_M, "
-        f"ambix:ORDER, omni:FILE, cardioid:FILE or a CSV or SOFA file that exists; found {spec!r}"
+        "ambix:ORDER, omni:FILE, cardioid:FILE or a CSV, JSON or SOFA file that exists; "
+        f"found {spec!r}"
     )
+
+
+def file_and_radius(text: str) -> tuple[Path, float | None]:
+    """From ``FILE`` or ``FILE:RADIUS_M``."""
+    match = re.fullmatch(r"(.+):([0-9]*\.?[0-9]+)", text)
+    if not match or os.path.lexists(text):
+        return Path(text), None
+    return Path(match[1]), float(match[2])
 
 
 def recorded_array(record: ArrayRecord, folder: Path | None = None) -> Array:
@@ -97,6 +119,7 @@ def _count_and_radius(spec: str, form: str) -> tuple[int, float]:
 def _equatorial(spec: str) -> Array:
     """Capsule 1 faces the front, and the others follow evenly to the left."""
     count, radius_m = _count_and_radius(spec, "ema:COUNT:RADIUS_M, such as ema:17:0.0875")
+    doubt_radius(horizon(count) * radius_m, f"array {spec}")
     return RigidSphere(spec, horizon(count), radius_m)
 
 
@@ -107,6 +130,7 @@ def _lebedev(spec: str) -> Array:
     if count not in grids:
         sizes = ", ".join(str(size) for size in grids if size <= MAX_CHANNELS)
         raise InputError(f"array {spec}: expected {sizes} points, found {count}")
+    doubt_radius(grids[count] * radius_m, f"array {spec}")
     return RigidSphere(spec, grids[count], radius_m)
 
 

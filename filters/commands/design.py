@@ -24,9 +24,9 @@ def _number(flag: str, name: str, unit: str, text: str) -> Callable[[_Callback],
     "--array",
     required=True,
     metavar="ARRAY",
-    help="em32, em64, zm1, hosma, glasses, ambeo, tetramic, h3vr, ema:COUNT:RADIUS_M, "
-    "lebedev:POINTS:RADIUS_M, ambix:ORDER, a table of capsules on a rigid sphere, omni:TABLE, "
-    "cardioid:TABLE, or a SOFA file.",
+    help="em32, em64, zm1, hosma, glasses, ambeo, tetramic, h3vr, ntsf1, ema:COUNT:RADIUS_M, "
+    "lebedev:POINTS:RADIUS_M, ambix:ORDER, a file of capsules on a rigid sphere, "
+    "omni:FILE, cardioid:FILE, or a SOFA file. FILE:RADIUS_M sets a file's radius.",
 )
 @click.option("-o", "--output", type=Path, required=True, metavar="BANK", help="The file to write.")
 @click.option(
@@ -119,13 +119,15 @@ def command(
     **options: Any,  # click gives each its own type, and None to those not given.
 ) -> None:
     """Design a bank of filters for an array and an HRTF."""
+    from filters.arrays.spec import file_and_radius
     from filters.bank import save_bank
     from filters.bank.provenance import describe
     from filters.design.designer import design_bank
     from filters.files.atomic import check_output
     from filters.files.audio import audio_files
 
-    sources = [array, array.partition(":")[2], options["hrtf"], options["soundcheck"]]
+    files = [file_and_radius(text)[0] for text in (array, array.partition(":")[2]) if text]
+    sources = [*files, options["hrtf"], options["soundcheck"]]
     takes = audio_files(options["soundcheck"]) if options["soundcheck"] else []
     check_output(output, [*takes, *(Path(source) for source in sources if source)])
     given = {name: value for name, value in options.items() if value is not None}

@@ -51,11 +51,22 @@ class SofaFile:
             raise InputError(
                 f"expected {name.replace('_', '.')}, found a {self.convention} file without it"
             )
-        return tuple(getattr(self._stream, name).shape)
+        stored = getattr(self._stream, name).shape
+        return tuple(stored[axis] for axis in self._order(name))
+
+    def _order(self, name: str) -> list[int]:
+        """The stored axes in the standard's order, for data that is labelled in another."""
+        axes = list(getattr(self._stream, name).dimensions)
+        order = list(range(len(axes)))
+        if sorted(set(axes) - {"E"}) == ["M", "N", "R"]:
+            places = [axis for axis in order if axes[axis] != "E"]
+            for place, letter in zip(places, "MRN", strict=False):
+                order[place] = axes.index(letter)
+        return order
 
     def axes(self, name: str) -> str:
         """The letters of a variable's dimensions, such as MRN."""
-        return "".join(getattr(self._stream, name).dimensions)
+        return "".join(getattr(self._stream, name).dimensions[axis] for axis in self._order(name))
 
     def values(self, name: str, rows: slice = slice(None)) -> np.ndarray:
         """Finite float64 values. Their number is checked first, since the file is compressed."""
@@ -63,8 +74,10 @@ class SofaFile:
         count = math.prod(shape[1:]) * (len(range(shape[0])[rows]) if shape else 1)
         if not 0 < count <= MAX_VALUES:
             raise InputError(f"expected 1 to {MAX_VALUES} values in {label}, found {count}")
-        variable = getattr(self._stream, name)
-        stored = variable[rows] if shape else variable[...]
+        variable, order = getattr(self._stream, name), self._order(name)
+        stored = (
+            variable[(*[slice(None)] * order[0], rows)].transpose(order) if shape else variable[...]
+        )
         values = np.ma.filled(stored.astype(float, copy=False), np.nan)
         if not -1e30 < values.min() <= values.max() < 1e30:
             raise InputError(f"expected finite values in {label}, found NaN, infinity or gaps")

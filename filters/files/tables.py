@@ -5,7 +5,7 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -42,11 +42,12 @@ DEGREES = NO_UNIT | units(deg_degree_degrees=1, rad_radian_radians=180 / math.pi
 class Column(NamedTuple):
     """The names that a column goes by, and the scale of each unit that may follow the name.
 
-    The unit "" stands for a bare name.
+    The unit "" stands for a bare name. read_text: it reads a cell that is no number, or gives None.
     """
 
     names: tuple[str, ...]
     scales: Mapping[str, float]
+    read_text: Callable[[str], float | None] | None = None
 
 
 CHANNEL = Column(
@@ -77,6 +78,9 @@ class Table:
 
     Iterating yields blocks of `Rows`, with values in the layout's order, scaled by their units.
     Further columns are ignored. ``expected`` shows the usual header in messages.
+    ``lines`` stand in for the file's, where it is of another form.
+
+    first_row: as it was written. has_texts: a column's ``read_text`` has read a cell.
     """
 
     def __init__(
@@ -87,18 +91,22 @@ class Table:
         expected: str,
         *,
         may_be_cut: bool = False,
+        lines: Iterable[str] | None = None,
     ) -> None:
         self.name = f"{what} {path}"
-        self.was_cut = False
+        self.was_cut = self.has_texts = False
+        self.first_row = ""
+        self._cells_with_units: set[int] = set()
         self._may_be_cut = may_be_cut
         self._decimal_mark = ""
         self._units_may_follow = True
-        self._lines = read_lines(path, self.name)
+        self._lines = read_lines(path, self.name) if lines is None else iter(lines)
+        self._row_word = "line" if lines is None else "entry"
         known = {name for layout in layouts for column in layout for name in column.names}
         seen = ""
         for number, line in enumerate(islice(self._lines, _HEADER_WITHIN_LINES), 1):
             if self._take_header(line, layouts):
-                self._header_line = number
+                self._header_line = number if lines is None else 0
                 return
             # The likeliest header, for the message: the first line that names a known column.
             if not seen or (known & set(_words(line)) and not known & set(_words(seen))):
@@ -114,10 +122,17 @@ class Table:
             for index in np.flatnonzero(~kept).tolist():
                 if row := self._row(lines[index], first + index):
                     values[index], kept[index], example = row, True, lines[index]
+                    self.first_row = self.first_row or example
             form = self._form_of(example) if example else form
             if kept.any():
                 yield Rows(first + np.flatnonzero(kept), values[kept])
             first += len(lines)
+
+    def names_unit(self, column: int) -> bool:
+        """Whether the header or the rows so far have said which unit that column is in."""
+        place = self._places[column]
+        in_title = "seconds" in _words(self._header[place.cell])
+        return bool(place.unit) or in_title or place.cell in self._cells_with_units
 
     def _take_header(self, line: str, layouts: Sequence[Sequence[Column]]) -> bool:
         for delimiter in _DELIMITERS:
@@ -154,7 +169,7 @@ class Table:
             if self._may_be_cut and unfinished and not line.endswith("\n"):
                 self.was_cut = True
                 return None
-            raise InputError(f"{self.name}, line {number}: {error}") from None
+            raise InputError(f"{self.name}, {self._row_word} {number}: {error}") from None
 
     def _form_of(self, line: str) -> RowForm:
         """The form of a line that `_row` has read."""
@@ -214,6 +229,9 @@ class Table:
         places = []
         for found in matches:  # Beside "time", a column "timestamp" is somebody else's.
             best = [p for p in found if titles[p.cell][0] == p.column.names[0]] or found
+            if best[0].column.read_text:  # Loggers write several clocks, and any will do.
+                first = min(best, key=lambda place: _rank(titles[place.cell], place))
+                best = [place for place in best if titles[place.cell] == titles[first.cell]]
             if len(best) > 1:
                 raise InputError(
                     f"{self.name}: expected one column for {best[0].column.names[0]}, "
@@ -227,9 +245,14 @@ class Table:
             digits, unit = match[1], (match[2] and _plain(match[2])) or place.unit
             if place.allows(unit):
                 self._check_mark(digits)
+                if match[2]:
+                    self._cells_with_units.add(place.cell)
                 value = float(digits.replace(",", ".")) * place.column.scales[unit]
                 if math.isfinite(value):
                     return value
+        elif place.column.read_text and (read := place.column.read_text(cell)) is not None:
+            self.has_texts = True
+            return read
         found = repr(cell[:40]) if cell else "an empty cell"
         raise InputError(f"expected a number for {place.column.names[0]}, found {found}")
 
@@ -272,6 +295,13 @@ def _plain(text: str) -> str:
 
 def _words(title: str) -> list[str]:
     return [word for word in re.findall(r"[^\W_]+", _plain(title)) if word != "in"]
+
+
+def _rank(words: Sequence[str], place: _Place) -> tuple[int, float]:
+    """The usual name first, and then the coarser unit."""
+    names = place.column.names
+    usual = min(names.index(name) for name, _ in _readings(words) if name in names)
+    return usual, -place.column.scales[place.unit]
 
 
 def _readings(words: Sequence[str]) -> list[tuple[str, str]]:

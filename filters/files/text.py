@@ -42,6 +42,12 @@ def read_text(path: Path | str, what: str) -> str:
     return text
 
 
+def read_start(path: Path, name: str) -> str:
+    """Enough to tell a file's form by."""
+    with _open(path, name) as file:
+        return file.read(_BLOCK_CHARS)
+
+
 def read_lines(path: Path, name: str) -> Iterator[str]:
     """Each line with its end, from a file of any length, in constant memory."""
     return chain.from_iterable(_blocks_of_lines(path, name))

@@ -49,7 +49,7 @@ def test_any_geometry_in_any_form_gives_its_positions(saved, seed):
         (GEOMETRY, "found none"),
         ("channel,az_rad,el_rad,r\n1,0,0,.04\n2,90,0,.04\n", "degrees labelled as radians"),
         ("channel,az,colatitude,r\n1,0,-20,.04\n2,90,10,.04\n", "is it an elevation"),
-        ("channel,theta,phi,r\n1,0,20,0.04\n", "expected the header .* found 'channel,theta"),
+        ("channel,theta,phi,r\n1,0,20,0.04\n", "expected the header .* found 'theta' and 'phi'"),
         ("channel,az,az,el,r\n1,0,0,20,0.04\n", "one column for azimuth"),
         ("channel;x_mm;y_mm;z_mm\n1;0,5;1.000;0\n", "decimal mark"),
         ("", "an empty file"),

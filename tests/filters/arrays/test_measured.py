@@ -81,3 +81,45 @@ def test_what_does_not_suit_a_measured_array_is_refused(quick, path, irs, tmp_pa
     ellipsoid.write_sofa(tmp_path / "front.sofa", irs[0][frontal], MEASURED[frontal])
     with pytest.raises(InputError, match="expected sources all around"):
         load_array(tmp_path / "front.sofa")
+
+
+def saved_as(write_sofa, path, responses, axes="MRN"):
+    variables = {
+        "Data.IR": (responses, {}, tuple(axes)),
+        "Data.SamplingRate": 16_000,
+        "SourcePosition": (2 * MEASURED, {"Type": "cartesian", "Units": "metre"}),
+    }
+    return write_sofa(path, variables, SOFAConventions="GeneralFIR")
+
+
+@pytest.mark.parametrize("axes", ["MNR", "NRM", "RMN"])
+def test_axes_in_another_order_are_read_by_their_labels(write_sofa, tmp_path, irs, axes):
+    right = load_array(saved_as(write_sofa, tmp_path / "a.sofa", irs[0]))
+    turned = np.einsum(f"MRN->{axes}", irs[0])
+    found = load_array(saved_as(write_sofa, tmp_path / "b.sofa", turned, axes))
+    np.testing.assert_allclose(found.irs, right.irs)
+
+
+@pytest.mark.parametrize("receivers", [4, 12])
+@pytest.mark.parametrize("axes", ["MNR", "NRM", "NMR"])
+def test_responses_that_were_reshaped_are_refused(write_sofa, tmp_path, irs, axes, receivers):
+    right = irs[0][:, :receivers]
+    mixed = np.einsum(f"MRN->{axes}", right).reshape(right.shape)
+    mixed = mixed + np.random.default_rng(0).normal(0, 1e-4, right.shape)
+    with pytest.raises(InputError, match="arrival times that fit an array"):
+        load_array(saved_as(write_sofa, tmp_path / "a.sofa", mixed))
+
+
+def test_jitter_and_one_dead_capsule_are_no_reason_to_refuse(write_sofa, tmp_path, irs, caplog):
+    rng = np.random.default_rng(0)
+    padded = np.pad(irs[0], ((0, 0), (0, 0), (9, 9)))
+    responses = np.array([np.roll(each, rng.integers(-4, 5), axis=1) for each in padded])
+    responses[:, 6] = rng.normal(0, 1e-4, responses[:, 6].shape)
+    assert load_array(saved_as(write_sofa, tmp_path / "a.sofa", responses)).channels == 12
+    assert "receivers 7 fit no place" in caplog.text
+
+
+def test_real_heads_pass_as_arrays(data, caplog):
+    for name in ("ku100_l2702", "ku100_horizontal", "sparse_38", "cipic_003_delay_field"):
+        assert load_array(data / "hrtf" / f"{name}.sofa").channels == 2
+    assert not caplog.text
