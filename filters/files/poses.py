@@ -2,68 +2,144 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from filters.errors import InputError
-from filters.files.tables import DEGREES, NO_UNIT, Column, Rows, Table, units
+from filters.files.clocks import Span, Timing, choose_timing, overlaps
+from filters.files.pose_forms import ANGLES, FORMS, OPENTRACK, PHONE, YAW_ONLY, from_first_pose
+from filters.files.tables import Rows, Table
 from filters.orientation import Pose
 
 MAX_UNSORTED_POSES = 2_000_000
 
 _log = logging.getLogger(__name__)
-_MAX_START_S = 7 * 86_400
-_TIME = Column(
-    ("time", "t", "timestamp", "seconds"),
-    NO_UNIT
-    | units(s_sec_secs_seconds=1, ms_msec_millis_milliseconds=1e-3, us_μs_microseconds=1e-6),
-)
-_YAW, _PITCH, _ROLL = (Column((name, f"head{name}"), DEGREES) for name in ("yaw", "pitch", "roll"))
-_ANGLES = (_TIME, _YAW, _PITCH, _ROLL)
-# Bare x, y and z come second: beside qx, qy and qz they are a position.
-_QUATERNION = (_TIME, *(Column((f"q{a}", f"quat{a}", f"quaternion{a}"), NO_UNIT) for a in "wxyz"))
-_BARE_QUATERNION = (_TIME, *(Column((axis,), NO_UNIT) for axis in "wxyz"))
-_YAW_ONLY = (_TIME, _YAW)
+_EXPECTED = "time,yaw,pitch,roll or time,qw,qx,qy,qz"
+_RECORDERS_ROW = re.compile(r"[0-9]+\.[0-9]{7}(,-?[0-9]+\.[0-9]{4}){3}\n?")
+_LATEST = 1e20
+_HALF_A_DAY_S = 43_200
 
 TimedPose = tuple[float, Pose]
 
 
 def read_poses(path: Path | str) -> Iterator[TimedPose]:
-    """(time in seconds, pose), in time order. The whole log is checked before this returns.
+    """`PoseLog.timed`, for a recording of any length."""
+    return PoseLog(path).timed(None)
 
-    A log that is in order is read twice and never held, so it may be of any length.
+
+class PoseLog:
+    """The whole log is checked here.
+
+    One that is in order is read twice and never held, so it may be of any length.
     """
-    path = Path(path)
-    table = _open(path)
-    if not path.is_file():  # A pipe can be read only once.
-        return _sorted(_checked(table, is_pipe=True))
-    latest_s, in_order = -math.inf, True
-    for rows in _checked(table, is_pipe=False):
-        in_order = in_order and not _steps_back(rows, latest_s).size
-        latest_s = rows.values[-1, 0]
-    if not in_order:
-        return _sorted(_open(path))
-    return (_timed_pose(row) for rows in _open(path) for row in rows.values.tolist())
+
+    def __init__(self, path: Path | str) -> None:
+        self._path = Path(path)
+        self._table = table = _open(self._path)
+        self._form = next(form for form in FORMS if form.columns is table.layout)
+        self._held: np.ndarray | None = None
+        if not self._path.is_file():  # A pipe can be read only once.
+            self._held = _sorted(self._checked(is_pipe=True))
+            return
+        latest_s, in_order = -math.inf, True
+        for rows in self._checked(is_pipe=False):
+            in_order = in_order and not _steps_back(rows, latest_s).size
+            latest_s = rows.values[-1, 0]
+        if not in_order:
+            self._held = _sorted(_rows(_open(self._path)))
+
+    def timed(self, duration_s: float | None) -> Iterator[TimedPose]:
+        """(seconds into a recording of ``duration_s``, pose), in time order."""
+        form, timing = self._form, self._timing(duration_s)
+        for notice in filter(None, [form.notice, *timing.notices]):
+            _log.warning("%s: %s", self._table.name, notice)
+        rows: Iterator[list[float]]
+        if self._held is None:
+            rows = (row for block in _rows(_open(self._path)) for row in block.values.tolist())
+        else:
+            rows = (row.tolist() for row in self._held)
+        timed = (((t - timing.origin) / timing.per_second, form.pose(*rest)) for t, *rest in rows)
+        if form is not PHONE:
+            return timed
+        first = next(timed)
+        to_head = from_first_pose(first[1])
+        return ((time_s, to_head(pose)) for time_s, pose in chain([first], timed))
+
+    def _timing(self, duration_s: float | None) -> Timing:
+        span = self._span
+        if self._form is not ANGLES or not _RECORDERS_ROW.fullmatch(self._table.first_row):
+            return choose_timing(span, duration_s)
+        if overlaps(span.first, span.last, duration_s):
+            return Timing()
+        late = f"it starts at {span.first:g} s, after the recording's end: the head never turns"
+        return Timing(notices=(late,))
+
+    def _checked(self, is_pipe: bool) -> Iterator[Rows]:
+        """The rows as they come, and at the end a word on angles that look wrong."""
+        table, count, first, last, least_w = self._table, 0, math.inf, -math.inf, 1.0
+        for rows in _within_limit(table, is_pipe):
+            times = rows.values[:, 0]
+            count += len(times)
+            first, last = min(first, float(times.min())), max(last, float(times.max()))
+            if self._form.has_quaternions:
+                _check_quaternions(rows, table.name)
+            elif self._form is not OPENTRACK:
+                least_w = min(least_w, _least_w(rows.values[:, 1:]))
+            yield rows
+        if not count:
+            raise InputError(f"{table.name}: expected at least one pose, found none")
+        if not -_LATEST < first <= last < _LATEST:
+            raise InputError(f"{table.name}: expected a clock's times, found {first:g} to {last:g}")
+        if table.has_texts and last < 2 * _HALF_A_DAY_S and last - first > _HALF_A_DAY_S:
+            raise InputError(
+                f"{table.name}: expected times of one day, found some that seem to pass midnight; "
+                "write the date before each"
+            )
+        has_unit = self._form in (PHONE, OPENTRACK) or table.has_texts or table.names_unit(0)
+        self._span = Span(first, last, count, has_unit)
+        if table.was_cut:
+            _log.warning("%s: its last line is incomplete and was left out", table.name)
+        turn_deg = math.degrees(2 * math.acos(min(least_w, 1)))
+        if count >= 100 and 0.01 < turn_deg < 7:
+            _log.warning(
+                "%s turns the head by %.1f° at most; for radians, "
+                "name the columns yaw_rad and so on",
+                table.name,
+                turn_deg,
+            )
 
 
 def _open(path: Path) -> Table:
-    layouts = (_ANGLES, _QUATERNION, _BARE_QUATERNION, _YAW_ONLY)
-    expected = "time,yaw,pitch,roll or time,qw,qx,qy,qz"
-    table = Table(path, "pose log", layouts, expected, may_be_cut=True)
-    if table.layout is _YAW_ONLY and table.width > len(_YAW_ONLY):
+    table = Table(path, "pose log", [form.columns for form in FORMS], _EXPECTED, may_be_cut=True)
+    if table.layout is YAW_ONLY.columns and table.width > len(table.layout):
         # The other columns may be a pitch and a roll under names that we do not know.
         raise InputError(
-            f"{table.name}: expected the header {expected}, or time,yaw alone; "
+            f"{table.name}: expected the header {_EXPECTED}, or time,yaw alone; "
             f"found time and yaw among {table.width} columns"
         )
     return table
 
 
-def _timed_pose(row: list[float]) -> TimedPose:
-    time_s, *values = row
-    return time_s, Pose.from_ypr(*values) if len(values) < 4 else Pose.from_quaternion(*values)
+def _rows(table: Table) -> Iterator[Rows]:
+    """opentrack writes the time since the row before, which for the first means nothing."""
+    elapsed_s = None
+    for rows in table:
+        if table.layout is OPENTRACK.columns:
+            steps_s = rows.values[:, 0]
+            if elapsed_s is None:
+                elapsed_s = steps_s[0] = 0.0
+            for bad in np.flatnonzero((steps_s < 0) | (steps_s > _HALF_A_DAY_S))[:1]:
+                raise InputError(
+                    f"{table.name}, line {rows.lines[bad]}: expected the seconds since the row "
+                    f"before for dt, found {steps_s[bad]:g}"
+                )
+            steps_s[:] = elapsed_s + np.cumsum(steps_s)
+            elapsed_s = steps_s[-1]
+        yield rows
 
 
 def _steps_back(rows: Rows, latest_s: float) -> np.ndarray:
@@ -75,7 +151,7 @@ def _steps_back(rows: Rows, latest_s: float) -> np.ndarray:
 def _within_limit(table: Table, is_pipe: bool) -> Iterator[Rows]:
     """A log that must be held is refused at the first block that shows it to be too long."""
     count, latest_s, why_held = 0, -math.inf, " from a pipe" if is_pipe else ""
-    for rows in table:
+    for rows in _rows(table):
         if not why_held and (back := _steps_back(rows, latest_s)).size:
             why_held = f", and line {back[0]} goes back in time"
         count, latest_s = count + len(rows.lines), rows.values[-1, 0]
@@ -89,7 +165,7 @@ def _within_limit(table: Table, is_pipe: bool) -> Iterator[Rows]:
 
 def _check_quaternions(rows: Rows, name: str) -> None:
     with np.errstate(over="ignore"):
-        lengths = np.hypot.reduce(rows.values[:, 1:], axis=1)
+        lengths = np.hypot.reduce(rows.values[:, 1:5], axis=1)
     for bad in np.flatnonzero((lengths <= 0.9) | (lengths >= 1.1))[:1]:
         raise InputError(
             f"{name}, line {rows.lines[bad]}: expected a quaternion of length 1, "
@@ -104,42 +180,6 @@ def _least_w(angles_deg: np.ndarray) -> float:
     return float(np.abs(np.cos(halves).prod(axis=1) - sines).min())
 
 
-def _checked(table: Table, is_pipe: bool) -> Iterator[Rows]:
-    """The rows as they come, and at the end a word on units that look wrong."""
-    count, first_s, last_s, least_w = 0, math.inf, -math.inf, 1.0
-    for rows in _within_limit(table, is_pipe):
-        times_s = rows.values[:, 0]
-        count += len(times_s)
-        first_s, last_s = min(first_s, float(times_s.min())), max(last_s, float(times_s.max()))
-        if table.layout in (_ANGLES, _YAW_ONLY):
-            least_w = min(least_w, _least_w(rows.values[:, 1:]))
-        else:
-            _check_quaternions(rows, table.name)
-        yield rows
-    if not count:
-        raise InputError(f"{table.name}: expected at least one pose, found none")
-    if first_s > _MAX_START_S:
-        raise InputError(
-            f"{table.name}: expected seconds from the start of the recording, found a first time "
-            f"of {first_s:.0f}; if that is a clock's time, subtract the start"
-        )
-    if table.was_cut:
-        _log.warning("%s: its last line is incomplete and was left out", table.name)
-    if count >= 100 and (step_s := (last_s - first_s) / count) >= 4:
-        _log.warning(
-            "%s has a pose every %.0f s; for milliseconds, name the column time_ms",
-            table.name,
-            step_s,
-        )
-    turn_deg = math.degrees(2 * math.acos(least_w))
-    if count >= 100 and 0.01 < turn_deg < 7:
-        _log.warning(
-            "%s turns the head by %.1f° at most; for radians, name the columns yaw_rad and so on",
-            table.name,
-            turn_deg,
-        )
-
-
-def _sorted(blocks: Iterable[Rows]) -> Iterator[TimedPose]:
+def _sorted(blocks: Iterable[Rows]) -> np.ndarray:
     values = np.concatenate([rows.values for rows in blocks])
-    return (_timed_pose(values[i].tolist()) for i in np.argsort(values[:, 0], kind="stable"))
+    return values[np.argsort(values[:, 0], kind="stable")]

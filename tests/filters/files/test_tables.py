@@ -76,7 +76,7 @@ def test_a_real_pose_log_is_read_without_complaint(data, caplog):
     [
         ("time,yaw,pitch,roll\n", "at least one pose"),
         ("time,yaw,pitch,roll\n0,0,0,0\n1,nan,0,0\n", "line 3: expected a number for yaw"),
-        ("time,yaw,pitch,roll\n1797865000,0,0,0\n", "subtract the start"),
+        ("time,yaw,pitch,roll\n1e300,0,0,0\n", "a clock's times"),
         ("time,yaw\n#DIV/0!,0\n1,0\n", "found '#DIV/0!'"),
         ("time,yaw\n0,0\n1,left", "line 3: expected a number for yaw"),
         ("time,yaw_deg\ns,rad\n0,1\n", "unit of 'yaw_deg', found 'rad'"),
