@@ -20,7 +20,8 @@ from filters.arrays.spec import load_array
 from filters.files.audio import Recording
 from renderer.config.tables import Stream
 from renderer.demo.scene import RATE_HZ, simulate_trio
-from renderer.streaming.codec import decoding, encode
+from renderer.streaming.codec import encode
+from renderer.streaming.decoding import decoding
 from renderer.streaming.jobs import ReceiveJob
 from renderer.streaming.plan import sending_job
 

@@ -43,11 +43,11 @@ def same_encoder(bank: Bank, other: Bank) -> bool:
 
 
 def for_encoded_input(bank: Bank, name: str, has_gains: bool) -> Bank:
-    """What ``--ambisonics ambix`` plays."""
+    """What plays for an input that is Ambisonics already."""
     require_ambix(bank, name)
     if has_gains and bank.encoder is not None:
         raise InputError(
-            "gains: expected none with --ambisonics, found some; they are for capsules, "
+            "gains: expected none for Ambisonics, found some; they are for capsules, "
             "and belong where the array is encoded"
         )
     return without_encoder(bank)

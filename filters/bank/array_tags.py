@@ -34,3 +34,12 @@ def array_mismatch(wanted: Mapping[str, str], found: Mapping[str, str], whose: s
     ours, theirs = (tags.get(NAME_TAG, "")[:80] for tags in (wanted, found))
     moved = " with other capsule positions" if ours == theirs else ""
     return f"expected {whose} array {ours!r}, found {theirs!r}{moved}"
+
+
+def input_mismatch(wanted: Mapping[str, str], found: Mapping[str, str]) -> str | None:
+    """Between a bank's tags and those of a stream, or of a file that was saved from one."""
+    if not (problem := array_mismatch(wanted, found, "the bank's")):
+        return None
+    encoded = [each.get(NAME_TAG, "").startswith("ambix:") for each in (wanted, found)]
+    advice = "; take a bank from 'design --via', with --ambisonics ambix"
+    return problem + advice * (encoded == [False, True])

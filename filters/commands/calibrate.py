@@ -28,12 +28,14 @@ def command(recording: Path, array: str, channel_map: str | None, output: Path |
     from filters.files.audio import Recording, audio_files
     from filters.files.channels import parse_channel_map
     from filters.files.gains import write_gains_db
+    from filters.files.sound.routing import Wanted
 
     if output is not None:
         check_output(output, [recording, Path(array), *audio_files(recording)])
     model = load_array(array)
     picks = None if channel_map is None else parse_channel_map(channel_map, model.channels)
-    with closing(Recording(recording, channels=model.channels, channel_map=picks)) as source:
+    wanted = Wanted(model.channels, "capsules", is_mounted=True, channel_map=picks)
+    with closing(Recording(recording, wanted=wanted)) as source:
         result = calibrate(source, model, f"recording {recording}")
     notes = [
         " and ".join(filter(None, [fault, "clipping" * bool(clipping)]))

@@ -1,7 +1,6 @@
 """Filters as one audio file for each microphone: left and right, for each step of yaw."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import soundfile
 from filters.bank import Bank
 from filters.errors import InputError
 from filters.exchange.filter_set import FilterSet, channel_filters, check_size, yaw_circle
-from filters.files.sound_file import SoundSource
+from filters.files.sound_file import whole_sound
 from filters.orientation import Pose
 
 
@@ -30,7 +29,7 @@ def write_set(bank: Bank, poses: Sequence[Pose], folder: Path) -> list[str]:
 
 def read_filter_file(path: Path) -> tuple[np.ndarray, int]:
     """(channels, taps) float32 and the rate."""
-    with closing(_open(path)) as source:
+    with whole_sound(path, "filters") as source:
         check_size((1, 1, source.channels, source.frames), f"filters {path}")
         return source.read(source.frames).T, source.rate_hz
 
@@ -39,7 +38,7 @@ def read_set(paths: Sequence[Path], name: str) -> FilterSet:
     """Files of 2·n channels hold n yaw steps, which start at the front and turn to the left."""
     forms = []
     for path in paths:
-        with closing(_open(path)) as source:
+        with whole_sound(path, "filters") as source:
             forms.append((source.channels, source.rate_hz, source.frames))
         channels, rate_hz, _ = forms[0]
         if channels % 2 or forms[-1][:2] != (channels, rate_hz):
@@ -55,7 +54,3 @@ def read_set(paths: Sequence[Path], name: str) -> FilterSet:
         responses = read_filter_file(path)[0]
         filters[:, :, channel, : responses.shape[1]] = responses.reshape(len(filters), 2, -1)
     return FilterSet(filters, yaw_circle(len(filters)), rate_hz)
-
-
-def _open(path: Path) -> SoundSource:
-    return SoundSource(path, "filters", whole=True)

@@ -24,11 +24,16 @@ def parse_channels(text: str, what: str) -> list[int]:
     return channels
 
 
-def parse_channel_map(spec: str | Sequence[int], microphones: int) -> list[int]:
-    """Each microphone's channel, from a list or from text like ``1-16,33-48``."""
+def parse_channel_map(
+    spec: str | Sequence[int], microphones: int, or_two_more: bool = False
+) -> list[int]:
+    """Each microphone's channel, from a list or from text like ``1-16,33-48``.
+
+    ``or_two_more``: head-locked stereo may follow.
+    """
     text = spec if isinstance(spec, str) else ",".join(map(str, spec))
     channels = parse_channels(text, "channel map")
-    if len(channels) != microphones:
+    if len(channels) not in (microphones, microphones + 2 * or_two_more):
         raise InputError(
             f"channel map: expected the array's {microphones} channels, found {len(channels)}"
         )

@@ -1,9 +1,9 @@
 """One audio file, read through libsndfile up to its last whole frame."""
 
 import io
-import logging
 import os
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +15,6 @@ from filters.files.unfinished import Window, find_samples
 
 SUFFIXES = (".wav", ".wave", ".bwf", ".rf64", ".w64", ".caf", ".aif", ".aiff", ".aifc", ".flac")
 
-_log = logging.getLogger(__name__)
 _UNCOMPRESSED = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
@@ -26,43 +25,35 @@ class _Forward(soundfile.SoundFile):
         return False
 
 
-class SoundSource:
-    """``frames`` frames of ``channels`` channels at ``rate_hz``. ``what`` names it in messages.
+class UnknownFormat(InputError):
+    """libsndfile cannot read the file, though another library may."""
 
-    Part of a recording is of use, but part of a filter is not: ``whole`` refuses a cut file.
+
+class SoundSource:
+    """``frames`` frames of ``channels`` channels at ``rate_hz``. ``file`` stays the caller's.
+
+    unfinished: it is cut off, or its header has the wrong length.
     """
 
-    def __init__(self, path: Path, what: str, *, whole: bool = False) -> None:
-        self._name = f"{what} {path}"
+    def __init__(self, file: BinaryIO, name: str, *, may_be_mp3: bool = True) -> None:
+        self._name = name
+        problem = "Format not recognised"
         try:
-            with ExitStack() as stack:
-                # Unbuffered, so that libsndfile finds the descriptor where we leave it.
-                file = stack.enter_context(path.open("rb", buffering=0))
-                self._sound, self.frames, unfinished = self._open(file)
-                stack.callback(self._sound.close)
-                self._stack = stack.pop_all()
-        except OSError as error:
-            raise InputError(f"cannot read {self._name}: {error.strerror}") from error
+            self._sound, self.frames, self.unfinished = self._open(file)
+            if may_be_mp3 or self._sound.format != "MP3":
+                problem = ""
+            else:
+                self._sound.close()
         except soundfile.LibsndfileError as error:
-            raise InputError(
-                f"{self._name}: expected a WAV, RF64, W64, CAF, AIFF or FLAC file, "
-                f"found one that cannot be read ({error.error_string.rstrip('.')})"
-            ) from error
+            problem = error.error_string.rstrip(".")
+        if problem:
+            raise UnknownFormat(
+                f"{name}: expected a WAV, RF64, W64, CAF, AIFF or FLAC file, "
+                f"found one that cannot be read ({problem})"
+            )
         self.channels: int = self._sound.channels
         self.rate_hz: int = self._sound.samplerate
         self._left = self.frames
-        if unfinished and whole:
-            self.close()
-            raise InputError(
-                f"{self._name}: expected a whole file, found one that is cut off or has the "
-                "wrong length in its header"
-            )
-        if unfinished:
-            _log.warning(
-                "%s is cut off, or its header has the wrong length: reading its %.2f s",
-                self._name,
-                self.frames / self.rate_hz,
-            )
 
     def read(self, frames: int) -> np.ndarray:
         """The next (frames, channels) as float32, full scale being 1; fewer only at the end."""
@@ -77,11 +68,12 @@ class SoundSource:
         return block
 
     def close(self) -> None:
-        self._stack.close()
+        self._sound.close()
 
     def _open(self, file: BinaryIO) -> tuple[soundfile.SoundFile, int, bool]:
         """(the open sound, its frames, whether the header was wrong about them)."""
         if file.seekable():
+            file.seek(0)
             if samples := find_samples(file):
                 with soundfile.SoundFile(io.BytesIO(samples.header + bytes(64))) as form:
                     order = samples.order.upper() if form.endian == "FILE" else form.endian
@@ -101,9 +93,27 @@ class SoundSource:
         return _duplicate(file), frames, frames != declared
 
 
+@contextmanager
+def whole_sound(path: Path, what: str) -> Iterator[SoundSource]:
+    """Part of a recording is of use, but part of a filter is not. ``what`` names it in messages."""
+    name = f"{what} {path}"
+    try:
+        with path.open("rb", buffering=0) as file, closing(SoundSource(file, name)) as source:
+            if source.unfinished:
+                raise InputError(
+                    f"{name}: expected a whole file, found one that is cut off or has the "
+                    "wrong length in its header"
+                )
+            yield source
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from error
+
+
 def _duplicate(file: BinaryIO) -> soundfile.SoundFile:
     """libsndfile closes a descriptor that it fails to read, so it gets one of its own."""
-    return _Forward(os.dup(file.fileno()))
+    if isinstance(file, io.FileIO):
+        return _Forward(os.dup(file.fileno()))
+    return _Forward(Window(file, 0, file.seek(0, os.SEEK_END)))
 
 
 def _reaches_end(sound: soundfile.SoundFile) -> bool:

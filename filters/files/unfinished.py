@@ -7,6 +7,7 @@ some of these, and reads the rest as short or empty.
 
 import io
 import os
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO, Literal, NamedTuple
 
 if TYPE_CHECKING:
@@ -50,7 +51,8 @@ class Samples(NamedTuple):
 
 def find_samples(file: BinaryIO) -> Samples | None:
     """None if the header is right, or is not one of those above."""
-    size = os.fstat(file.fileno()).st_size
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
     mark = file.read(4)
     container = _CONTAINERS.get(mark)
     if container is None or (chunk := _data_chunk(file, container)) is None:
@@ -90,18 +92,28 @@ def _chunk(file: BinaryIO, container: _Container, offset: int) -> tuple[bytes, i
     return name, size_at + container.size_bytes, max(length, 0)
 
 
-def _data_chunk(file: BinaryIO, container: _Container) -> tuple[int, int] | None:
+def chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
+    """Each chunk as `_chunk` gives it, also after the samples. Other formats have none."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if not (container := _CONTAINERS.get(file.read(4))):
+        return
     offset, long_length = container.first_chunk, None
     for _ in range(_MAX_CHUNKS):
+        if offset + 4 > size:
+            return
         name, body, length = _chunk(file, container, offset)
-        if name == container.data_id:
-            return body, length if long_length is None else long_length
+        if name == container.data_id and long_length is not None:
+            length = long_length
         if name == b"ds64":
             long_length = _integer(file, body + 8, 8, "little")
+        yield name, body, length
         offset = body + length + -length % container.alignment
-        if len(name) < 4 or offset > _MAX_HEADER_BYTES:
-            break
-    return None
+
+
+def _data_chunk(file: BinaryIO, container: _Container) -> tuple[int, int] | None:
+    found = ((body, length) for name, body, length in chunks(file) if name == container.data_id)
+    return next(found, None)
 
 
 def _ends_audio(file: BinaryIO, container: _Container, end: int, size: int, some: bool) -> bool:
@@ -142,7 +154,8 @@ class Window(io.RawIOBase):
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         origin = (0, self.tell(), self._length)[whence]
-        return self._file.seek(self._start + origin + offset) - self._start
+        place = min(max(origin + offset, 0), self._length)  # A damaged header points anywhere.
+        return self._file.seek(self._start + place) - self._start
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         view = memoryview(buffer)

@@ -15,6 +15,7 @@ from filters.arrays.model import Array, wave_number
 from filters.errors import InputError
 from filters.files.audio import Recording
 from filters.files.channels import parse_channel_map
+from filters.files.sound.routing import Wanted
 from filters.files.text import printable
 from filters.soundcheck.faults import Faults, find_faults
 from filters.soundcheck.findings import Soundcheck
@@ -66,7 +67,8 @@ def check_sound(
     top_hz = min(np.clip(own_order(array.positions_m) + 1, 3, 5) / wave_number(1) / radius_m, 12e3)
     picks = None if channel_map is None else parse_channel_map(channel_map, array.channels)
     hints = {(order + 1) ** 2: _AMBISONICS for order in range(1, 8)}
-    with closing(Recording(path, channels=array.channels, channel_map=picks, hints=hints)) as take:
+    wanted = Wanted(array.channels, "capsules", True, channel_map=picks, hints=hints)
+    with closing(Recording(path, wanted=wanted)) as take:
         heard = listen(take, channels, float(top_hz), name).without_leakage()
     try:
         with threadpool_limits(1):  # The matrices are too small to share out.

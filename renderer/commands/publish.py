@@ -7,6 +7,8 @@ from pathlib import Path
 import click
 
 from filters.errors import InputError
+from renderer.commands._input import ambisonics_option
+from renderer.config.tables import Ambisonics
 
 
 @click.command("publish")
@@ -26,11 +28,7 @@ from filters.errors import InputError
 )
 @click.option("--channel-map", metavar="LIST", help="Each microphone's channel, such as 3-34.")
 @click.option("--gains", type=Path, metavar="FILE", help="Capsule gains from 'calibrate'.")
-@click.option(
-    "--ambisonics",
-    type=click.Choice(["ambix"], case_sensitive=False),
-    help="IN is already encoded: skip the bank's encoder.",
-)
+@ambisonics_option
 def command(
     bank_path: Path,
     source: Path,
@@ -41,7 +39,7 @@ def command(
     other_banks: tuple[Path, ...],
     channel_map: str | None,
     gains: Path | None,
-    ambisonics: str | None,
+    ambisonics: Ambisonics | None,
 ) -> None:
     """Make a folder that plays a recording in any browser, head-tracked and with seeking."""
     import numpy as np
@@ -54,19 +52,26 @@ def command(
     from renderer.publishing.page import check_player
     from renderer.publishing.plan import plan_publication
     from renderer.publishing.site import Site
-    from renderer.recording.input_file import open_recording
+    from renderer.recording.input_file import is_encoded, open_recording
 
     keys = {"title": title, "bitrate_kbps": bitrate, "gain_db": gain, "other_banks": other_banks}
     settings = load_config(None, {f"publish.{key}": value for key, value in keys.items()}).publish
     assert settings
     bank, name, site = open_bank(bank_path), f"bank {bank_path}", Site(folder)
-    publication = plan_publication(settings, bank, name, bool(ambisonics))
+    encoded = is_encoded(source, bank, ambisonics)
+    publication = plan_publication(settings, bank, name, encoded)
     check_player()
     site.check(live=False)
-    if ambisonics:
+    if encoded:
         bank = for_encoded_input(bank, name, bool(gains))
     factors = gains_for(gains, [bank])
-    with closing(open_recording(source, bank, channel_map)) as recording:
+    with closing(open_recording(source, bank, channel_map, ambisonics)) as recording:
+        if recording.head_locked:
+            raise InputError(
+                f"recording {source}: expected Ambisonics alone, found head-locked stereo too, "
+                "which "
+                f"the page cannot play; leave it out with --channel-map 1-{recording.channels}"
+            )
         if not recording.frames:
             raise InputError(f"recording {source}: expected sound, found no frames")
         from renderer.engine.encoder import Encoder

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from filters.errors import InputError
+from renderer.commands._input import ambisonics_option
 from renderer.system import signals
 
 # Each option's key in the config, which it overrides.
@@ -56,11 +57,7 @@ _KEYS = {
 @click.option("--connect", is_flag=True, default=None, help="Connect to JACK's physical ports.")
 @click.option("--input", "source", metavar="FILE|URL", help="Play a recording or an array stream.")
 @click.option("--loop", is_flag=True, default=None, help="Repeat the recording.")
-@click.option(
-    "--ambisonics",
-    type=click.Choice(["ambix"], case_sensitive=False),
-    help="The input is already encoded: skip the bank's encoder.",
-)
+@ambisonics_option
 @click.option("--gain", type=float, metavar="DB", help="The headphones' gain. [default: 0]")
 @click.option("--gains", type=Path, metavar="FILE", help="Capsule gains from 'calibrate'.")
 @click.option("--headphone-eq", type=Path, metavar="FILE", help="A WAV filter or an AutoEq preset.")

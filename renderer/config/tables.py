@@ -18,6 +18,7 @@ AngleDeg = Annotated[float, Meta(ge=-720, le=720)]
 Outputs = Annotated[tuple[int | str, ...], Meta(min_length=2, max_length=2)]
 BitrateKbps = Annotated[int, Meta(ge=16, le=100_000)]
 Title = Annotated[str, Meta(max_length=200)]
+Ambisonics = Literal["ambix", "fuma", "n3d"]
 Unit = Literal["deg", "rad", "-1..1", "0..1"]
 Order = Literal["ypr", "yrp", "pyr", "pry", "ryp", "rpy"]
 
@@ -48,7 +49,7 @@ class Input(Struct, frozen=True):
     password_env: str | None = None
     tls_verify: bool = True
     ca_file: Path | None = None
-    ambisonics: Literal["ambix"] | None = None
+    ambisonics: Ambisonics | None = None
 
     @property
     def is_stream(self) -> bool:

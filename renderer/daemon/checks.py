@@ -77,8 +77,6 @@ def _check_recordings(settings: Config, disks_may_come: bool) -> None:
 
 
 def _check_streams(settings: Config) -> None:
-    if settings.input.is_stream and settings.audio.channel_map is not None:
-        raise InputError("channel map: expected a device or a file as the input, found a stream")
     _check_once("stream", (shown(each.url) for each in settings.stream if each.url == "-"))
     names = [listener.name.lower() for listener in settings.listeners()]
     for stream in settings.stream:

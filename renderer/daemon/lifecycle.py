@@ -84,6 +84,7 @@ class Daemon:
         if not stopped:  # Its callback may still run, so the engine's memory must stay.
             _log.warning("The audio library is stuck; leaving without it.")
             os._exit(0)
+        self._parts.check_input_came()
 
     def _start(self) -> None:
         # A pose should not wait 5 ms for the GIL, nor for a sweep over all that start-up made.
@@ -105,10 +106,9 @@ class Daemon:
 
     def _watch(self) -> None:
         live, rate_hz = self._path.live.state, self._path.setup.rate_hz
-        limit = self._parts.frame_limit
         then_s = reported_s = time.monotonic()
         troubles = busy_ns = 0
-        while limit is None or live.frames < limit:
+        while (limit := self._parts.frame_limit()) is None or live.frames < limit:
             left_s = (limit - live.frames) / rate_hz if limit else _TICK_S
             try:
                 request = self._requests.get(timeout=min(_TICK_S, max(left_s, 0.002)))

@@ -72,7 +72,9 @@ class Lookout:
         if source.state == "retrying":
             yield _broken("input", source.source, source.error or "", True)
         if self._input_gaps.growth(source.buffer.gaps if source.buffer else source.gaps or 0) > 0:
-            remedy = "Raise input.buffer_ms." if source.buffer else "Play it from a faster disk."
+            remedy = (
+                "Raise input.buffer_ms." if source.connections else "Play it from a faster disk."
+            )
             yield Trouble("drop-outs", "input", "The input came late, and had a gap.", remedy)
 
 

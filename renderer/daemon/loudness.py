@@ -29,11 +29,13 @@ def loudness_db(bank: Bank, gains: np.ndarray | None, equaliser: HeadphoneEq | N
     power = np.abs(shared) ** 2 + apart
     if equaliser:
         delays = np.exp(-2j * np.pi * np.arange(3)[:, None] * frequencies_hz / bank.rate_hz)
-        sections = np.insert(equaliser.sections, 3, 1, axis=1)
-        response = equaliser.gain * np.prod(
-            sections[:, :3] @ delays / (sections[:, 3:] @ delays), 0
-        )
-        power *= np.abs(response * (1 if fir is None else np.fft.rfft(fir, size))) ** 2
+        for ear in range(2):
+            sections, gain = equaliser.of_ear(ear)
+            sections = np.insert(sections, 3, 1, axis=1)
+            response = gain * np.prod(sections[:, :3] @ delays / (sections[:, 3:] @ delays), 0)
+            power[ear] *= (
+                np.abs(response * (1 if fir is None else np.fft.rfft(fir[ear], size))) ** 2
+            )
     band = (_BAND_HZ[0] <= frequencies_hz) & (frequencies_hz <= _BAND_HZ[1])
     mean = np.average(power[:, band], axis=1, weights=1 / frequencies_hz[band]).max()
     return round(float(10 * np.log10(np.clip(np.nan_to_num(mean), 1e-12, 1e12))), 2)

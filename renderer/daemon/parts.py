@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from filters.bank.array_tags import array_tags
-from filters.errors import InputError
+from filters.errors import InputError, RunError
 from filters.files.text import printable
 from renderer.audio.backend import Backend, Wiring
 from renderer.audio.keeper import Keeper
@@ -45,7 +45,11 @@ class Feed(Protocol):
 
     @property
     def frames(self) -> int | None:
-        """Its length, or None if it has no end."""
+        """Its length, once its end has been read."""
+
+    @property
+    def head_locked(self) -> bool:
+        """Whether it has stereo for the ears, beside its Ambisonics."""
 
     @property
     def error(self) -> InputError | None:
@@ -59,7 +63,6 @@ class Feed(Protocol):
 class Parts:
     """All is opened, and silent. ``stack`` closes it.
 
-    frame_limit: where the duration or the input file ends.
     on_air: without it, all is set up for the streams, and none is sent.
     """
 
@@ -92,11 +95,13 @@ class Parts:
         self.path = SignalPath(setup, self.block(), self.feed.source if self.feed else None)
         padded = config.audio.backend == "portaudio" and not self.feed
         self.capsules = CapsuleWatch(setup.channels, "azimuth_deg" in setup.array, padded)
-        limits = [] if duration_s is None else [round(duration_s * setup.rate_hz)]
-        if self.feed and self.feed.frames:
-            tail = self.path.live.stage.tail_frames + self.path.limiter_delay_frames
-            limits.append(self.feed.frames + tail)
-        self.frame_limit = min(limits, default=None)
+        self._duration_frames = None if duration_s is None else round(duration_s * setup.rate_hz)
+        self._end_frame: int | None = None
+        if self.feed and self.feed.head_locked and self.path.live.microphone_ring:
+            _log.warning(
+                "The head-locked stereo is left out of what is recorded, "
+                "sent or published as Ambisonics."
+            )
         tracks = self._tracks()
         self.recordings = stack.enter_context(closing(Recordings(tracks, config.record.at_start)))
         record = self.recordings.record if tracks else None
@@ -117,6 +122,25 @@ class Parts:
                 stack.enter_context(closing(self._publisher(config.publish.folder)))
             )
         self.follow_setup()
+
+    def frame_limit(self) -> int | None:
+        """Where the duration or the input ends, as far as that is known. For any thread."""
+        if self._end_frame is None and self.feed and self.feed.frames:
+            live, source = self.path.live, self.feed.source
+            # Gaps have put the sound behind. In this order, a block under way counts for nothing.
+            behind = live.state.frames - _ring_of(source).state.read.load()
+            tail = live.stage.tail_frames + self.path.limiter_delay_frames
+            self._end_frame = self.feed.frames + max(behind, 0) + tail
+        limits = (self._duration_frames, self._end_frame)
+        return min((limit for limit in limits if limit is not None), default=None)
+
+    def check_input_came(self) -> None:
+        """For the end of a run."""
+        if self.feed and not _ring_of(self.feed.source).written:
+            source = self.feed.status()
+            raise RunError(
+                f"no sound ever came from {source.source}: {source.error or 'it sent none'}"
+            )
 
     def follow_setup(self) -> None:
         """Hand on what a reload may change, from the signal path's setup."""
@@ -208,6 +232,10 @@ class Parts:
         return Sender(name, stream.source, job, live.ear_ring, (seat, listeners[seat].name))
 
 
+def _ring_of(source: Ring | Bridge) -> Ring:
+    return source.ring if isinstance(source, Bridge) else source
+
+
 def choose_backend(setup: Setup) -> Backend:
     config = setup.config
     inputs = setup.channel_map or list(range(1, setup.channels + 1))
@@ -238,9 +266,9 @@ def _open_feed(setup: Setup) -> Feed | None:
     if setup.input_job:
         from renderer.streaming.receiver import Receiver
 
-        return Receiver(settings, setup.input_job, setup.channels, array_tags(setup.array), block)
+        return Receiver(settings, setup.input_job, setup.wanted, array_tags(setup.array), block)
     if settings.is_file:
         from renderer.recording.file_feed import FileFeed
 
-        return FileFeed(setup.open_input_file, settings, setup.channels, setup.rate_hz)
+        return FileFeed(setup.open_input_file, settings)
     return None

@@ -1,7 +1,7 @@
 """A config with its files read and checked against each other: all that can fail before audio."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,10 +12,13 @@ from filters.bank.ambix import for_encoded_input
 from filters.bank.array_tags import NAME_TAG, array_mismatch, array_tags
 from filters.bank.gains import gains_for
 from filters.bank.provenance import ArrayRecord, array_record
+from filters.bank.wanted import wanted_by
 from filters.errors import InputError
 from filters.files.audio import Recording
 from filters.files.channels import parse_channel_map
 from filters.files.headphone_eq import HeadphoneEq, read_headphone_eq
+from filters.files.sound.label import Label
+from filters.files.sound.routing import Wanted, route
 from renderer.config.schema import Config
 from renderer.config.tables import Listener
 from renderer.daemon.checks import check_config
@@ -23,7 +26,7 @@ from renderer.daemon.loudness import loudness_db
 from renderer.publishing.page import check_player
 from renderer.publishing.plan import Publication, plan_publication
 from renderer.publishing.site import Site
-from renderer.recording.input_file import open_recording
+from renderer.recording.input_file import is_encoded, open_recording
 from renderer.streaming.jobs import ReceiveJob, SendJob
 from renderer.streaming.plan import receiving_job, sending_job
 
@@ -76,9 +79,21 @@ class Setup:
         """The array as the first bank describes it; an imported bank may know nothing of it."""
         return array_record(self.seats[0].bank)
 
-    def open_input_file(self) -> Recording:
-        path = Path(self.config.input.source or "")
-        recording = open_recording(path, self.seats[0].bank, self.channel_map)
+    @property
+    def wanted(self) -> Wanted:
+        return wanted_by(self.seats[0].bank, self.config.input.ambisonics, self.channel_map)
+
+    def device_conversion(self) -> tuple[list[int], np.ndarray] | None:
+        """How `Live` makes AmbiX of a device's Ambisonics. Files and streams convert their own."""
+        if self.config.input.source or self.config.input.ambisonics in (None, "ambix"):
+            return None
+        routing = route("input", self.channels, Label(), replace(self.wanted, channel_map=None))
+        assert routing.gains is not None
+        return routing.picks, routing.gains
+
+    def open_input_file(self, quiet: bool = False) -> Recording:
+        path, ambisonics = Path(self.config.input.source or ""), self.config.input.ambisonics
+        recording = open_recording(path, self.seats[0].bank, self.channel_map, ambisonics, quiet)
         if not recording.frames:
             recording.close()
             raise InputError(f"recording {path}: expected sound, found no frames")
@@ -104,16 +119,20 @@ def load_setup(
         (running.publication, []) if running else _publication(settings, bank, disks_may_come)
     )
     ambisonics = publication.sound if publication else None
-    return Setup(
+    setup = Setup(
         settings,
         seats,
-        None if spec is None else parse_channel_map(spec, bank.channels),
+        None
+        if spec is None
+        else parse_channel_map(spec, bank.channels, bool(settings.input.source)),
         gains_for(settings.gains, banks + published),
         [sending_job(stream, bank, ambisonics) for stream in settings.stream],
         receiving_job(settings.input, bank.rate_hz) if settings.input.is_stream else None,
         broadcast,
         publication,
     )
+    _ = setup.wanted, setup.device_conversion()  # Both may refuse.
+    return setup
 
 
 def _publication(
@@ -125,7 +144,7 @@ def _publication(
             _log.warning("Nothing is published: that needs --publish, or publish.folder.")
         return None, []
     bank, name = open_bank(table.bank), f"bank {table.bank}"
-    publication = plan_publication(table, bank, name, bool(settings.input.ambisonics))
+    publication = plan_publication(table, bank, name, _is_encoded(bank, settings))
     _check_same_array(_for_the_input(bank, name, settings), first, name)
     if table.folder:
         check_player()
@@ -134,10 +153,14 @@ def _publication(
     return publication, [bank]
 
 
+def _is_encoded(bank: Bank, settings: Config) -> bool:
+    path = Path(settings.input.source or "") if settings.input.is_file else None
+    return is_encoded(path, bank, settings.input.ambisonics)
+
+
 def _for_the_input(bank: Bank, name: str, settings: Config) -> Bank:
-    return (
-        for_encoded_input(bank, name, bool(settings.gains)) if settings.input.ambisonics else bank
-    )
+    encoded = _is_encoded(bank, settings)
+    return for_encoded_input(bank, name, bool(settings.gains)) if encoded else bank
 
 
 def _load_seats(listeners: list[Listener], settings: Config) -> list[Seat]:

@@ -31,6 +31,8 @@ class SignalPath:
     def __init__(self, setup: Setup, block: int, feed: Ring | Bridge | None = None) -> None:
         self.setup, self.block = setup, block
         self.pose_latency = Histogram()
+        ring = feed.ring if isinstance(feed, Bridge) else feed
+        self._head_locked = bool(ring and ring.channels > setup.channels)
         config = setup.config
         self._heads = [
             Listener(seat.settings.name, _outlet(setup, seat), _preset(seat), loudness_db)
@@ -51,6 +53,7 @@ class SignalPath:
             Ring(setup.channels, slack, setup.rate_hz) if raw else None,
             feed,
             Ring(2, slack, setup.rate_hz) if setup.broadcast else None,
+            setup.device_conversion(),
         )
 
     @property
@@ -97,7 +100,8 @@ class SignalPath:
             for bank, listener in zip(banks, self._heads, strict=True)
         ]
         convolver = Convolver(line, [steering.ears for steering in steerings])
-        stage = Stage(convolver, [seat.headphone_eq for seat in setup.all_seats], encoder)
+        equalisers = [seat.headphone_eq for seat in setup.all_seats]
+        stage = Stage(convolver, equalisers, encoder, self._head_locked)
         for each in filter(None, [encoder, convolver]):
             if each.needs_second_core:
                 each.start_helper(raise_priority)

@@ -22,7 +22,7 @@ from renderer.system.memory import Arena
 PAIRS_PER_GROUP = 4
 COMPLEX_BYTES = 8
 _METER_PERIOD_S = 0.1
-_LARGEST_SAMPLE = 1e10  # Anything past it could overflow, and is treated like NaN.
+LARGEST_SAMPLE = 1e10  # Anything past it could overflow, and is treated like NaN.
 _CLIPS_FROM = 0.999
 _TALLY_BYTES = 3 * simd.VECTOR_BYTES
 
@@ -152,7 +152,7 @@ def _condition(line: DelayLineState, pair: int, samples: Address, count: int) ->
     energies, unusables = peaks + simd.VECTOR_BYTES, peaks + 2 * simd.VECTOR_BYTES
     peak, energy, unusable = simd.load(peaks), simd.load(energies), simd.load(unusables)
     gains = simd.alternate(floats(line.gains)[2 * pair], floats(line.gains)[2 * pair + 1])
-    limit, one = simd.alternate(_LARGEST_SAMPLE, _LARGEST_SAMPLE), simd.alternate(1, 1)
+    limit, one = simd.alternate(LARGEST_SAMPLE, LARGEST_SAMPLE), simd.alternate(1, 1)
     for vector in range((count + 3) >> 2):
         place = samples + vector * simd.VECTOR_BYTES
         raw = simd.load(place)

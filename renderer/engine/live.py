@@ -37,6 +37,9 @@ class LiveState(Record):
     feed_bridge: Address = 0
     feed_frames: Address = 0
     feed_columns: Address = 0
+    picks: Address = 0  # (Q): for a host with other Ambisonics than AmbiX, each channel's source,
+    factors: Address = 0  # and its factor. They go through ``feed_frames`` too.
+    channels: int
     ear_ring: Address
     microphone_ring: Address
     broadcast_ring: Address  # For the last outlet, which then has no place among the ears.
@@ -66,7 +69,9 @@ class Live:
         microphone_ring: Ring | None = None,
         feed: Ring | Bridge | None = None,
         broadcast_ring: Ring | None = None,
+        conversion: tuple[Sequence[int], np.ndarray] | None = None,
     ) -> None:
+        """``conversion``: (the host's channel, a factor) for each channel that the stage takes."""
         self.stage, self.outlets = stage, list(outlets)
         self.ear_ring, self.microphone_ring, self.feed = ear_ring, microphone_ring, feed
         self.channels, self.rate_hz = stage.line.channels, stage.line.rate_hz
@@ -78,18 +83,24 @@ class Live:
             stage=stage.state.address,
             outlets=keep_each([outlet.state for outlet in outlets]),
             listeners=len(outlets),
+            channels=self.channels,
             ear_ring=keep(ear_ring.state),
             microphone_ring=keep(microphone_ring.state if microphone_ring else None),
             broadcast_ring=keep(broadcast_ring.state if broadcast_ring else None),
             gaps=keep(self.gaps.state),
             durations=keep(self.durations.counts),
         )
+        width = (feed.ring if isinstance(feed, Bridge) else feed or self).channels
         if isinstance(feed, Bridge):
             self.state.feed_bridge, self.state.feed_frames = keep(feed.state), feed.state.output
         elif feed:
             self.state.feed = keep(feed.state)
-            self.state.feed_frames = keep(aligned((MAX_FRAMES, self.channels)))
-        self.state.feed_columns = keep(self.state.feed_frames + 4 * np.arange(self.channels))
+            self.state.feed_frames = keep(aligned((MAX_FRAMES, width)))
+        elif conversion:
+            self.state.picks = keep(np.array(conversion[0], np.int64))
+            self.state.factors = keep(np.array(conversion[1], np.float32))
+            self.state.feed_frames = keep(aligned((MAX_FRAMES, width)))
+        self.state.feed_columns = keep(self.state.feed_frames + 4 * np.arange(width))
 
     def swap(self, stage: Stage, louder_db: Sequence[float]) -> None:
         """Hand over to ``stage``, whose filters are about ``louder_db`` louder for each outlet."""
@@ -123,11 +134,11 @@ class Live:
 
 @entry
 def _process(
-    address: Address, sources: Address, stride: int, sinks: Address, sink_stride: int, frames: int
+    address: Address, inputs: Address, step: int, sinks: Address, sink_stride: int, frames: int
 ) -> int:
     """Render one block of the host's. Returns 1 if that took longer than the block lasts.
 
-    ``sources`` and ``sinks`` hold one address for each channel; ``sinks`` may be 0.
+    ``inputs`` and ``sinks`` hold one address for each channel; ``sinks`` may be 0.
     """
     started_ns, mode, live = now_ns(), flush_denormals(), live_at(address)
     note_call(gaps_at(live.gaps), live.frames, frames, started_ns)
@@ -136,8 +147,11 @@ def _process(
         for listener in range(live.listeners):
             silence(outlet_at(integers(live.outlets)[listener]))
     for done in range(0, frames, MAX_FRAMES):
-        count, first = min(MAX_FRAMES, frames - done), done
-        if live.feed_frames:
+        count, sources, stride, first = min(MAX_FRAMES, frames - done), inputs, step, done
+        if live.picks:
+            _convert(live, sources, stride, first, count)
+            sources, stride, first = live.feed_columns, live.channels, 0
+        elif live.feed_frames:
             sources, stride, first = live.feed_columns, _pull(live, count, started_ns), 0
         if live.microphone_ring:
             write_columns(ring_at(live.microphone_ring), sources, stride, first, count, started_ns)
@@ -160,6 +174,15 @@ def _process(
     live.busy_ns += duration_ns
     count_duration(live.durations, duration_ns)
     return int(duration_ns * ring_at(live.ear_ring).rate_hz > frames * 1e9)
+
+
+@kernel
+def _convert(live: LiveState, sources: Address, stride: int, first: int, count: int) -> None:
+    for channel in range(live.channels):
+        source = floats(integers(sources)[integers(live.picks)[channel]], first * stride)
+        target, factor = floats(live.feed_frames, channel), floats(live.factors)[channel]
+        for n in range(count):
+            target[n * live.channels] = source[n * stride] * factor
 
 
 @kernel

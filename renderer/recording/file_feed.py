@@ -15,35 +15,41 @@ _CHUNK_FRAMES = 4096
 
 
 class FileFeed:
-    """``open_recording`` is called again for each turn of a loop."""
+    """``open_recording(quiet)`` is called again, and quietly, for each turn of a loop."""
 
-    def __init__(
-        self, open_recording: Callable[[], Recording], settings: Input, channels: int, rate_hz: int
-    ) -> None:
-        self._open, self._path = open_recording, Path(settings.source or "")
-        self._recording = open_recording()
-        self.frames = None if settings.loop else self._recording.frames
+    def __init__(self, open_recording: Callable[[bool], Recording], settings: Input) -> None:
+        self._open, self._path, self._loop = (
+            open_recording,
+            Path(settings.source or ""),
+            settings.loop,
+        )
+        self._recording = recording = open_recording(False)
+        self.frames: int | None = None
         self.error: InputError | None = None
-        self.source = Ring(channels, round(_AHEAD_S * rate_hz), rate_hz)
-        self._ended, self._gaps = False, 0
+        self.head_locked = recording.head_locked
+        channels = recording.channels + 2 * recording.head_locked
+        self.source = Ring(channels, round(_AHEAD_S * recording.rate_hz), recording.rate_hz)
+        self._gaps = 0
         self._fill()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="file", daemon=True)
         self._thread.start()
 
     def _fill(self) -> None:
-        while not self._ended and self.source.room >= _CHUNK_FRAMES:
+        while self.frames is None and self.source.room >= _CHUNK_FRAMES:
             chunk = self._recording.read(_CHUNK_FRAMES)
+            if chunk.shape[1] != self.source.channels:
+                raise InputError(f"recording {self._path}: expected it to stay, found it changed")
             self.source.write(chunk)
-            if len(chunk) < _CHUNK_FRAMES and self.frames is None:
+            if len(chunk) < _CHUNK_FRAMES and self._loop:
                 self._recording.close()
-                self._recording = self._open()
+                self._recording = self._open(True)
             elif len(chunk) < _CHUNK_FRAMES:
-                self._ended = True
+                self.frames = self.source.written
 
     def _run(self) -> None:
         try:
-            while not self._ended and not self._closing.wait(_AHEAD_S / 6):
+            while self.frames is None and not self._closing.wait(_AHEAD_S / 6):
                 if self.source.room == self.source.capacity:
                     self._gaps += 1
                 self._fill()
@@ -53,7 +59,7 @@ class FileFeed:
     def status(self) -> InputStatus:
         return InputStatus(
             source=str(self._path),
-            state="ended" if self._ended else "playing",
+            state="playing" if self.frames is None else "ended",
             gaps=self._gaps or None,
         )
 

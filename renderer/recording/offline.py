@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,12 @@ from filters.bank.ambix import without_encoder
 from filters.errors import InputError, RunError
 from filters.files.atomic import atomic_output
 from filters.files.audio import Recording
+from filters.files.headphone_eq import HeadphoneEq
 from filters.orientation import Pose
 from renderer.engine.convolver import Convolver
-from renderer.engine.delay_line import DelayLine
+from renderer.engine.delay_line import LARGEST_SAMPLE, DelayLine
 from renderer.engine.encoder import Encoder
+from renderer.engine.equaliser import Equaliser
 from renderer.engine.steering import Steering
 
 _log = logging.getLogger(__name__)
@@ -32,26 +35,59 @@ def render_file(
     poses: Iterable[tuple[float, Pose]],
     block: int,
     gains: np.ndarray | None = None,
+    gain_db: float = 0.0,
+    headphone_eq: HeadphoneEq | None = None,
 ) -> None:
     """Write the whole convolution as 32-bit float. ``poses`` are (time in seconds, pose)."""
-    chunks, plain = read_ahead(recording, block), without_encoder(bank)
+    stereo, plain = _HeadLocked(recording), without_encoder(bank)
+    chunks: Iterable[np.ndarray] = map(stereo.set_aside, read_ahead(recording, block))
     if bank.encoder is None:
         first = line = DelayLine(plain.channels, plain.taps, block, plain.rate_hz, gains)
     else:
         encoder = Encoder(bank.encoder, bank.rate_hz, gains)
         first, line = encoder.line, DelayLine(plain.channels, plain.taps, block, plain.rate_hz)
         chunks = encoder.whole(chunks)
-    ears = render_blocks(plain, line, chunks, poses)
-    peak = _write(path, ears, recording.frames + bank.taps, 2, bank.rate_hz)
+    ears: Iterable[np.ndarray] = render_blocks(plain, line, chunks, poses)
+    frames = recording.frames + bank.taps
+    if recording.head_locked:
+        ears = (chunk + stereo.take(len(chunk)) for chunk in ears)
+    if headphone_eq:
+        equaliser = Equaliser(headphone_eq, block, bank.rate_hz)
+        ears = map(equaliser.process, chain(ears, [np.zeros((equaliser.tail_frames, 2))]))
+        frames += equaliser.tail_frames
+    if gain_db:
+        ears = (chunk * np.float32(10 ** (gain_db / 20)) for chunk in ears)
+    peak = _write(path, ears, frames, 2, bank.rate_hz)
     _warn(first, peak)
 
 
 def encode_file(encoder: Encoder, recording: Recording, path: Path) -> None:
-    """Write the whole convolution as 32-bit float."""
-    chunks = encoder.whole(read_ahead(recording, encoder.line.block))
-    frames = recording.frames + encoder.taps
-    peak = _write(path, chunks, frames, encoder.channels, recording.rate_hz)
+    """Write the whole convolution as 32-bit float, and after its channels any head-locked two."""
+    stereo = _HeadLocked(recording)
+    chunks = encoder.whole(map(stereo.set_aside, read_ahead(recording, encoder.line.block)))
+    if recording.head_locked:
+        chunks = (np.hstack([chunk, stereo.take(len(chunk))]) for chunk in chunks)
+    frames, channels = recording.frames + encoder.taps, encoder.channels + 2 * recording.head_locked
+    peak = _write(path, chunks, frames, channels, recording.rate_hz)
     _warn(encoder.line, peak)
+
+
+class _HeadLocked:
+    """A recording's stereo, which waits while the rest is rendered."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._channels, self._waiting = recording.channels, np.empty((0, 2), np.float32)
+
+    def set_aside(self, chunk: np.ndarray) -> np.ndarray:
+        if (stereo := chunk[:, self._channels :]).size:
+            usable = np.where(np.abs(stereo) <= LARGEST_SAMPLE, stereo, 0)
+            self._waiting = np.concatenate([self._waiting, usable])
+        return chunk[:, : self._channels]
+
+    def take(self, frames: int) -> np.ndarray:
+        """Silence, past its end."""
+        taken, self._waiting = self._waiting[:frames], self._waiting[frames:]
+        return np.pad(taken, ((0, frames - len(taken)), (0, 0)))
 
 
 def _write(

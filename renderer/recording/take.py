@@ -3,7 +3,7 @@
 import glob
 import logging
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Track(NamedTuple):
     ring: Ring
     gaps: GapLog
     posed: Sequence[Listener]
-    frame_limit: int | None
+    frame_limit: Callable[[], int | None]
 
 
 class _PoseLog:
@@ -79,7 +79,7 @@ class Take:
         """Write what the engine has rendered since the last call."""
         rate_hz, (lost, frames) = self.wav.rate_hz, self._reader.read()
         start, end = self._reader.position - len(frames), self._reader.position
-        end = min(end, self._track.frame_limit or end)
+        end = min(end, self._track.frame_limit() or end)
         if lost:  # Silence keeps what follows in step with the pose log.
             self.silent_frames += lost
             _log.warning("The disk was too slow: %.1f s are silent.", lost / rate_hz)

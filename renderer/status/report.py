@@ -121,7 +121,7 @@ class TrackerStatus(Struct, frozen=True, kw_only=True):
 
 
 class InputStatus(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """A stream has the middle three. A file has ``gaps`` once it was read too slowly."""
+    """A stream has the middle three. A file, also on a server, has ``gaps`` once it came late."""
 
     source: str
     state: LinkState | Literal["playing"]

@@ -5,26 +5,25 @@ It answers with a line of JSON, and then the samples flow, as interleaved float3
 """
 
 import json
+import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 
 import av
 import msgspec
 import numpy as np
 
-from renderer.streaming.failures import Refused, Witness
-from renderer.streaming.following import Follower
-from renderer.streaming.jobs import GOODBYE, Description, ReceiveJob, SendJob, WantedArray
+from renderer.streaming.failures import Unplayable, Witness
+from renderer.streaming.jobs import GOODBYE, HOPELESS, Description, ReceiveJob, SendJob
 from renderer.streaming.playlist import SEGMENT_S
+from renderer.streaming.remote import TIMEOUT_S
 from renderer.system.scheduling import lower_priority
 
-_TIMEOUT_S = 5
 _CHUNK_FRAMES = 960
 _PACKET_S = 0.02
 _MAX_SERVICE_NAME_BYTES = 240
-_NETWORK = "http,https,httpproxy,tcp,tls,srt,udp"
 _ENCODERS = {"opus": "libopus", "aac": "aac", "wavpack": "wavpack"}
 _MUXING = {
     "ogg": {"content_type": "audio/ogg", "page_duration": "40000"},
@@ -38,7 +37,6 @@ _MUXING = {
         "frag_duration": f"{SEGMENT_S}000000",
     },
 }
-_MAX_FILE_BYTES = 1 << 26
 
 
 class _Buffer:
@@ -62,7 +60,7 @@ def encode(
     The first is asked for once the server has accepted.
     """
     buffer = _Buffer()
-    options = {"flush_packets": "1"} | ({} if deliver else {"rw_timeout": f"{_TIMEOUT_S}000000"})
+    options = {"flush_packets": "1"} | ({} if deliver else {"rw_timeout": f"{TIMEOUT_S}000000"})
     options |= _MUXING[job.container] | job.options
     is_array, codec = job.tags is not None, job.codec
     layout = f"{job.channels} channels" if is_array else "stereo"
@@ -113,60 +111,6 @@ def _tags(job: SendJob) -> dict[str, str]:
     return (job.tags or {}) | ({"title": title} if title else {})
 
 
-@contextmanager
-def decoding(
-    job: ReceiveJob, protocols: str = _NETWORK
-) -> Iterator[tuple[Description, Iterator[np.ndarray]]]:
-    """What the stream is, and its chunks of (n, channels) at the job's rate."""
-    options = job.options | {"protocol_whitelist": protocols, "analyzeduration": "100000"}
-    follower = Follower(job.url, lambda url: _fetch(url, options)) if job.is_playlist else None
-    formats = "mov" if follower else "ogg,matroska,wav,w64,flac,caf,wv"  # None of FFmpeg's HLS.
-    with av.open(
-        follower or job.url,
-        "r",
-        options=options | {"format_whitelist": formats},
-        timeout=_TIMEOUT_S,
-        metadata_errors="replace",
-    ) as source:
-        stream = source.streams.audio[0]
-        tags = {key.upper(): text for key, text in (source.metadata | stream.metadata).items()}
-        channels = stream.codec_context.layout.nb_channels
-        converter = av.AudioResampler("flt", rate=job.rate_hz)
-        chunks = (
-            converted.to_ndarray().reshape(-1, channels)
-            for frame in _checked_frames(source.demux(stream), tags, job.wanted)
-            for converted in converter.resample(frame)
-        )
-        live = follower.live if follower else source.duration is None
-        yield Description(channels=channels, tags=tags, live=live), chunks
-
-
-def _fetch(url: str, options: dict[str, str]) -> bytes:
-    """Through FFmpeg, so that certificates, proxies and logins work as for any other stream."""
-    data = bytearray()
-    with av.open(url, format="data", options=options, timeout=_TIMEOUT_S) as source:
-        for packet in source.demux():
-            data += bytes(packet)
-            if len(data) > _MAX_FILE_BYTES:
-                raise Refused(f"expected files of at most {_MAX_FILE_BYTES >> 20} MB, found more")
-    return bytes(data)
-
-
-def _checked_frames(
-    packets: Iterable["av.Packet[av.AudioStream]"], tags: dict[str, str], wanted: WantedArray | None
-) -> Iterator[av.AudioFrame]:
-    """Each link of a chained Ogg stream may be another array. Its first packet has its tags."""
-    for packet in packets:
-        if packet.has_sidedata("strings_metadata"):
-            texts = bytes(packet.get_sidedata("strings_metadata")).decode(errors="replace")
-            words = texts.split("\0")
-            tags = dict(zip(map(str.upper, words[::2]), words[1::2], strict=False))
-        for frame in packet.decode():
-            if wanted and (problem := wanted.mismatch(frame.layout.nb_channels, tags)):
-                raise Refused(problem)
-            yield frame
-
-
 def _answer(description: Description) -> None:
     print(json.dumps(msgspec.to_builtins(description)), flush=True)
 
@@ -188,15 +132,24 @@ class FromTheDaemon:
 
 
 def _play_to_the_daemon(job: ReceiveJob) -> None:
-    with decoding(job) as (description, chunks):
+    from renderer.streaming.decoding import decoding
+
+    told_s = time.monotonic()
+
+    def still_here() -> None:
+        """A large file may take long to open. Spaces before the answer keep the daemon waiting."""
+        nonlocal told_s
+        if time.monotonic() > told_s + 1:
+            told_s = time.monotonic()
+            print(end=" ", flush=True)
+
+    with decoding(job, still_here=still_here) as (description, chunks):
+        told_s = math.inf
         _answer(description)
-        due_s = time.monotonic()
         for chunk in chunks:
             sys.stdout.buffer.write(chunk.tobytes())
             sys.stdout.buffer.flush()
-            if not description.live:  # A file on a web server comes faster than it plays.
-                due_s += len(chunk) / job.rate_hz
-                time.sleep(max(0.0, due_s - time.monotonic()))
+        os._exit(0)  # At once, since the daemon tells an end from a break by this.
 
 
 def _main() -> None:
@@ -209,6 +162,9 @@ def _main() -> None:
             encode(job, FromTheDaemon(job.channels))
         else:
             _play_to_the_daemon(job)
+    except Unplayable as error:
+        print(error, file=sys.stderr)
+        sys.exit(HOPELESS)
     except Exception as error:
         sys.exit(witness.explain(error, job.if_turned_away if isinstance(job, SendJob) else ""))
 

@@ -18,6 +18,10 @@ class Refused(Exception):
     """The stream must not play, for the reason in the text."""
 
 
+class Unplayable(Refused):
+    """It never will."""
+
+
 class Witness(logging.Handler):
     """Listens to FFmpeg's log: the error for a bad certificate says only "I/O error"."""
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from urllib.parse import urljoin
 
-from renderer.streaming.failures import Refused
+from renderer.streaming.failures import Refused, Unplayable
 from renderer.streaming.playlist import Playlist, parse_playlist
 
 _POLL_S = 0.1
@@ -15,7 +15,7 @@ _JOIN_SEGMENTS = 2
 
 
 class Follower:
-    """It ends with the sender's run. live: False for a recording."""
+    """files: their bytes, which end with the sender's run. live: False for a recording."""
 
     def __init__(self, url: str, fetch: Callable[[str], bytes]) -> None:
         self._url, self._fetch = url, fetch
@@ -23,17 +23,14 @@ class Follower:
         if first.state == "stopped":
             raise Refused("it is not on air")
         self.live = first.state == "on air"
-        self._files, self._rest = self._follow(first), b""
-
-    def read(self, size: int) -> bytes:
-        self._rest = self._rest or next(self._files, b"")
-        data, self._rest = self._rest[:size], self._rest[size:]
-        return data
+        self.files = self._follow(first)
 
     def _playlist(self) -> Playlist:
-        if playlist := parse_playlist(self._fetch(self._url).decode(errors="replace")):
+        if playlist := parse_playlist(text := self._fetch(self._url).decode(errors="replace")):
             return playlist
-        raise Refused("expected a playlist that binaurald published, found another file")
+        if not text:
+            raise Refused("its playlist is empty")
+        raise Unplayable("expected a playlist that binaurald published, found another file")
 
     def _follow(self, playlist: Playlist) -> Iterator[bytes]:
         start, due = playlist.start, playlist.sequence

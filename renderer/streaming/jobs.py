@@ -1,18 +1,20 @@
 """What the daemon and its codec's process tell each other, each as a line of JSON."""
 
-from collections.abc import Mapping
 from typing import ClassVar, Literal
 from urllib.parse import urlsplit
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from filters.bank.array_tags import NAME_TAG, array_mismatch
+from filters.files.sound.label import Label
 
 Codec = Literal["opus", "aac", "wavpack"]
 Container = Literal["ogg", "adts", "matroska", "mpegts", "flv", "mp4"]
 
 GOODBYE = b"\0"
 """It ends the samples of a daemon that stops in good order. No sample is that short."""
+
+HOPELESS = 2
+"""The exit code of a codec that would fail again on the same bytes."""
 
 
 class Job(Struct, frozen=True, kw_only=True, tag=True):
@@ -37,34 +39,25 @@ class SendJob(Job, frozen=True, kw_only=True):
 
 
 class Description(Struct, frozen=True, kw_only=True):
-    """The codec's answer, once it is connected: the stream that will flow."""
+    """The codec's answer, once it is connected: the stream that will flow.
+
+    live: False for a file, which ends. None if nothing tells.
+    """
 
     channels: int
     tags: dict[str, str]
-    live: bool
-
-
-class WantedArray(Struct, frozen=True, kw_only=True):
-    """The bank's array, which a stream that we play must be for."""
-
-    channels: int
-    tags: dict[str, str]
-
-    def mismatch(self, channels: int, tags: Mapping[str, str]) -> str | None:
-        if problem := array_mismatch(self.tags, tags, "the bank's"):
-            encoded = [each.get(NAME_TAG, "").startswith("ambix:") for each in (self.tags, tags)]
-            advice = "; take a bank from 'design --via', with --ambisonics ambix"
-            return problem + advice * (encoded == [False, True])
-        if channels != self.channels:
-            return f"expected the bank's {self.channels} channels, found {channels}"
-        return None
+    live: bool | None
+    label: Label = field(default_factory=Label)
 
 
 class ReceiveJob(Job, frozen=True, kw_only=True):
+    """channels: which of a file's tracks to take. array_tags: what each link must agree with."""
+
     url: str
     options: dict[str, str]
     rate_hz: int
-    wanted: WantedArray | None = None
+    channels: int | None = None
+    array_tags: dict[str, str] = field(default_factory=dict)
 
     @property
     def is_playlist(self) -> bool:

@@ -14,7 +14,7 @@ from typing import TypeVar
 import msgspec
 
 from renderer.status.report import LinkState
-from renderer.streaming.jobs import Description, Job
+from renderer.streaming.jobs import HOPELESS, Description, Job
 from renderer.system.children import start_child
 from renderer.system.pipes import Pipe, open_pipe
 
@@ -28,6 +28,14 @@ _Result = TypeVar("_Result")
 
 class Broken(Exception):
     """The connection failed, for the reason in the text."""
+
+
+class Ended(Broken):
+    """The other side has finished in good order."""
+
+
+class Hopeless(Broken):
+    """What came can never play."""
 
 
 class Link:
@@ -95,7 +103,8 @@ class Link:
                     process.wait(1)
                 process.kill()
                 said = process.stderr.read().decode(errors="replace").strip().splitlines()
-                raise Broken(said[-1][:200] if said else "the stream ended") from None
+                kind = {0: Ended, HOPELESS: Hopeless}.get(process.wait(), Broken)
+                raise kind(said[-1][:400] if said else "the stream ended") from None
             finally:
                 process.kill()
 

@@ -154,7 +154,6 @@ def test_a_folder_is_read_in_natural_order(tmp_path, caplog):
         ({}, "found 0"),
         ({"FLU.wav": (1, 48_000), "BLD.wav": (1, 48_000)}, "a number puts in order"),
         ({"1.wav": (1, 48_000), "01.flac": (1, 48_000)}, "a number puts in order"),
-        ({"1.wav": (1, 48_000), "2.wav": (2, 48_000)}, "'2.wav' with 2 channels"),
         ({"1.wav": (1, 48_000), "2.wav": (1, 44_100)}, "at 44100 Hz"),
     ],
 )

@@ -88,13 +88,16 @@ def test_a_width_in_octaves_lies_between_the_half_gain_points(preset):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("GraphicEQ: 20 -1; 40 2", "line 1: expected a line of ParametricEQ.txt"),
-        ("Channel: L\n" + PRESET, "found 'Channel: L'"),
+        ("Include: other.txt\n" + PRESET, "line 1: expected a line of ParametricEQ.txt"),
+        ("GraphicEQ: 20 -1 40 2", "line 1: expected a frequency and a gain"),
+        ("GraphicEQ: 800 -1; 1.000 2", "between thousands"),
+        ("GraphicEQ: 20 -1\n" * 9, "8 GraphicEQ lines"),
+        ("Channel: X\n" + PRESET, "expected the channel L, R or all"),
+        ("Channel: R\nPreamp: -90 dB", "sound for both ears"),
         (PRESET.replace("PK", "XY"), "filter type"),
         (PRESET.replace("Q 1.4", "Q 0"), "a Q of 0.01 to 100"),
         (PRESET.replace(" Q 1.4", ""), "expected a Q"),
         (PRESET.replace("1000", "1.000"), "between thousands"),
-        (PRESET.replace("-3", "25"), r"highest gain .* found \+28.5"),
         (PRESET.replace("Filter", "Fliter"), "line 2"),
         (PRESET + "Filter: ON PK Fc 50 Hz Gain 0 dB Q 1\n" * 64, "at most 64"),
         ("frequency,raw\n20,1\n", "found none"),
@@ -138,8 +141,7 @@ def test_a_mono_filter_serves_both_ears(tmp_path):
 @pytest.mark.parametrize(
     ("taps", "message"),
     [
-        ([[32767, 32767]], r"found \+90.3 dB"),
-        ([[1, 0]], "found -inf dB"),
+        ([[1, 0]], "both ears, found .* and -inf dB"),
         ([[1, np.nan]], "NaN"),
         ([[1, 0, 0, 1]], "found 4 channels"),
         (np.zeros(70_000), "65536 taps"),
@@ -149,3 +151,63 @@ def test_a_bad_wav_filter_is_refused(tmp_path, taps, message):
     soundfile.write(tmp_path / "eq.wav", np.array(taps, float), 48_000, "FLOAT")
     with pytest.raises(InputError, match=message):
         read_headphone_eq(tmp_path / "eq.wav", 48_000)
+
+
+def ear_db(eq, ear, frequencies_hz):
+    sections, gain = eq.of_ear(ear)
+    response = np.full(len(frequencies_hz), gain, complex)
+    for b0, b1, b2, a1, a2 in sections:
+        response *= signal.freqz([b0, b1, b2], [1, a1, a2], np.array(frequencies_hz), fs=48_000)[1]
+    if eq.fir is not None:
+        response *= signal.freqz(eq.fir[ear], worN=np.array(frequencies_hz), fs=48_000)[1]
+    return 20 * np.log10(np.abs(response))
+
+
+@pytest.mark.parametrize("scale", [10**1.5, 32767, 2**31, 1e-5])
+def test_a_wav_filter_at_any_level_is_scaled_and_keeps_its_balance(tmp_path, caplog, scale):
+    taps = np.array([[0.75, 0.5], [0.25, 0]])
+    soundfile.write(tmp_path / "eq.wav", scale * taps, 48_000, "FLOAT")
+    np.testing.assert_allclose(read_headphone_eq(tmp_path / "eq.wav", 48_000).fir, taps.T, 1e-6)
+    assert f"{20 * np.log10(scale):+.1f} dB: scaling it to 0 dB" in caplog.text
+
+
+def test_a_loud_preset_is_scaled_too(preset, caplog):
+    assert level_db(preset(PRESET.replace("-3", "25")), [1000]) == pytest.approx(0, abs=1e-6)
+    assert "+28.5 dB: scaling" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_graphic_eq_has_its_gains_at_and_between_its_points(preset, seed):
+    rng = np.random.default_rng(seed)
+    hz = np.geomspace(20, 19_871, rng.choice([6, 31, 127])).round()
+    gains_db = np.cumsum(rng.normal(0, 8 / len(hz) ** 0.7, len(hz)))
+    gains_db = (gains_db - gains_db.max()).round(1)
+    text = "GraphicEQ: " + "; ".join(f"{f:g} {g:g}" for f, g in zip(hz, gains_db, strict=True))
+    eq = preset((text.replace(".", ",") if seed % 2 else text).encode("utf-16"))
+    np.testing.assert_allclose(ear_db(eq, 0, hz), gains_db, atol=0.2)
+    between_db = ear_db(eq, 1, np.sqrt(hz[1:] * hz[:-1]))
+    np.testing.assert_allclose(between_db, (gains_db[1:] + gains_db[:-1]) / 2, atol=0.2)
+    assert np.abs(eq.fir[0]).argmax() < 8
+
+
+def test_each_ear_takes_its_own_lines(preset):
+    left, right = "Filter: ON PK Fc 1000 Hz Gain -6 dB Q 1\n", "GraphicEQ: 100 0; 3000 3\n"
+    both, other = "Filter: ON HSC Fc 5000 Hz Gain 2 dB\n", "Channel: C SUB\nPreamp: 9 dB\n"
+    eq = preset(
+        f"Preamp: -3 dB\nChannel: L\n{left}Channel: 2\nPreamp: -1 dB\n{right}{other}"
+        f"Channel: L R\n{both}"
+    )
+    probes_hz = [50.0, 1000, 3000, 9000]
+    for ear, own in enumerate([f"Preamp: -3 dB\n{left}", f"Preamp: -4 dB\n{right}"]):
+        alone_db = ear_db(preset(own + both), ear, probes_hz)
+        np.testing.assert_allclose(ear_db(eq, ear, probes_hz), alone_db, atol=1e-4)
+
+
+def test_a_damaged_graphic_eq_is_refused_or_is_not_loud(preset, damaged):
+    refused = 0
+    for content in damaged(b"Channel: R\nGraphicEQ: 500 0; 8000 -3.5\n", 40):
+        try:
+            assert ear_db(preset(content), 1, np.geomspace(20, 20_000, 99)).max() < 20.2
+        except InputError:
+            refused += 1
+    assert 0 < refused < 40

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from filters import open_bank
+from filters.files.sound.routing import Wanted
 from renderer.config.tables import Input, Stream
 from renderer.streaming.codec import encode
 from renderer.streaming.plan import receiving_job, sending_job
@@ -44,7 +45,9 @@ def receive(serve):
 
         settings = Input(f"http://127.0.0.1:{serve(talk).port}/a", buffer_ms=500)
         job = receiving_job(settings, RATE_HZ)
-        with closing(Receiver(settings, job, 4, {"BINAURALD_ARRAY": "ours"}, 480)) as receiver:
+        with closing(
+            Receiver(settings, job, Wanted(4), {"BINAURALD_ARRAY": "ours"}, 480)
+        ) as receiver:
             until(asked_again.is_set)
             return receiver
 
@@ -66,7 +69,7 @@ def test_a_link_with_other_channels_does_not_play(encoded, receive):
     receiver = receive(encoded("ours", tone(0.2, amplitude=0.01)) + other, other)
     ring = receiver.source.ring
     assert np.abs(ring.copy(0, ring.written)).max() < 0.02
-    assert receiver.status().error == "expected the bank's 4 channels, found 2"
+    assert receiver.status().error == "expected the array's 4 channels, found 2"
 
 
 def test_a_new_connection_is_not_spliced_to_the_buffered_end_of_the_last(encoded, receive):

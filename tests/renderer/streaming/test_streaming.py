@@ -128,7 +128,8 @@ def test_a_wrong_password_is_reported_and_one_in_the_url_is_refused(
 
 def test_wavpack_is_lossless(tmp_path):
     from renderer.config.tables import Stream
-    from renderer.streaming.codec import decoding, encode
+    from renderer.streaming.codec import encode
+    from renderer.streaming.decoding import decoding
     from renderer.streaming.jobs import ReceiveJob
     from renderer.streaming.plan import sending_job
 
