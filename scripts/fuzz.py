@@ -18,7 +18,8 @@ import atheris
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-with atheris.instrument_imports(include=["filters"]):
+# atheris leaks the result of each comparison, and graphic_eq compares large arrays.
+with atheris.instrument_imports(include=["filters"], exclude=["filters.files.graphic_eq"]):
     from filters.arrays.geometry_table import read_geometry
     from filters.errors import InputError
     from filters.files.audio import Intake, Recording

@@ -11,7 +11,7 @@ import numpy as np
 from filters.errors import InputError
 from filters.files.biquads import biquad, cascade_magnitudes
 from filters.files.graphic_eq import Curve, gains_db
-from filters.files.text import MAX_LINE_CHARS, read_text
+from filters.files.text import read_text
 
 MAX_SECTIONS = 64
 MAX_POINTS = 32_768
@@ -82,8 +82,6 @@ def read_preset(path: Path, name: str, rate_hz: int) -> tuple[EarPreset, EarPres
             curve = _curve(listed[2], where)
             for ear in ears:
                 ear.curves.append(curve)
-        elif len(line) > MAX_LINE_CHARS:
-            raise InputError(f"{where}: expected at most {MAX_LINE_CHARS} characters, found more")
         elif match := _PREAMP.fullmatch(line):
             preamp_db = _value(match[1], "a preamp in dB", -200, 200, where)
             for ear in ears:
