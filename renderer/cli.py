@@ -1,6 +1,7 @@
 """The ``binaurald`` command: it mounts the subcommands and turns failures into exit codes."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -27,7 +28,21 @@ def commands() -> "click.Group":
         for module in pkgutil.iter_modules(package.__path__):
             if not module.name.startswith("_"):
                 group.add_command(import_module(f"{package.__name__}.{module.name}").command)
+    for name in ("design", "check"):  # These come before a show, when there is time.
+        command = group.commands[name]
+        assert command.callback
+        command.callback = _and_compiling(command.callback)
     return click.version_option(package_name="binaurald")(group)
+
+
+def _and_compiling(work: Callable[..., object]) -> Callable[..., object]:
+    def both(**options: object) -> None:
+        from renderer.native.machine_code import compiling_meanwhile
+
+        with compiling_meanwhile():
+            work(**options)
+
+    return both
 
 
 def main() -> None:

@@ -1,7 +1,9 @@
 """Compiling every entry into one LLVM module that needs only the C library."""
 
+import gc
 import inspect
 import re
+from collections.abc import Sequence
 from importlib import import_module
 
 import llvmlite.binding as llvm
@@ -15,32 +17,51 @@ from renderer.native.machine_code import compiled_sources, engine_name
 from renderer.native.processor import target_machine
 
 _MATHS = {"acos", "cos", "log2", "sin", "sqrt"}
+# These entries render sound. They share few kernels with the rest, and are half of the work.
+_RENDERING = re.compile(r"renderer_engine_(live|convolver|equaliser|bridge)_")
 
 
-def build() -> llvm.ModuleRef:
-    mark = llvm.parse_assembly(f'define void @"{engine_name()}"() {{ ret void }}')
-    defined = [
-        value
-        for name, text in compiled_sources().items()
-        if re.search(rb"^@(entry|operation)\b", text, re.MULTILINE)
-        for value in vars(import_module(name)).values()
-    ]
-    entries = {value.symbol: value for value in defined if isinstance(value, Entry)}
-    allowed = _MATHS | {value.name for value in defined if isinstance(value, CFunction)}
+def build_half(rendering: bool) -> llvm.ModuleRef:
+    """One half of the entries, optimised."""
+    gc.disable()  # numba makes many objects, and this process soon ends.
+    entries = {
+        value.symbol: value
+        for value in _defined()
+        if isinstance(value, Entry) and bool(_RENDERING.match(value.symbol)) == rendering
+    }
     module, *others = map(_with_c_function, entries.values())
     for other in others:
         module.link_in(other)
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in entries:
             value.linkage = "internal"
-    builder = llvm.create_pass_builder(target_machine(), llvm.create_pipeline_tuning_options(2))
-    builder.getModulePassManager().run(module, builder)
+    # numba was told not to optimise each kernel, so it is done here: twice, as it would have been.
+    for _ in range(2):
+        builder = llvm.create_pass_builder(target_machine(), llvm.create_pipeline_tuning_options(3))
+        builder.getModulePassManager().run(module, builder)
+    return module
+
+
+def join(halves: Sequence[llvm.ModuleRef]) -> llvm.ModuleRef:
+    module, other = halves
+    module.link_in(other)
+    allowed = _MATHS | {value.name for value in _defined() if isinstance(value, CFunction)}
     needed = {v.name for v in (*module.functions, *module.global_variables) if v.is_declaration}
     if foreign := {name for name in needed - allowed if not name.startswith("llvm.")}:
         raise RuntimeError(f"compiled code must not call {sorted(foreign)}")
+    mark = llvm.parse_assembly(f'define void @"{engine_name()}"() {{ ret void }}')
     mark.triple, mark.data_layout = module.triple, module.data_layout
     module.link_in(mark)
     return module
+
+
+def _defined() -> list[object]:
+    return [
+        value
+        for name, text in compiled_sources().items()
+        if re.search(rb"^@(entry|operation)\b", text, re.MULTILINE)
+        for value in vars(import_module(name)).values()
+    ]
 
 
 def _with_c_function(entry: Entry[..., object]) -> llvm.ModuleRef:

@@ -8,13 +8,15 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
+import psutil
 
 from filters.errors import InputError, RunError
 from filters.files.atomic import atomic_output
@@ -23,6 +25,7 @@ from renderer.native.processor import processor, target_machine
 _HOME, _US = Path(__file__).parents[2], "renderer.native"
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()
+_compilers: set[int] = set()  # The children that are running.
 
 
 def compiled_sources() -> dict[str, bytes]:
@@ -76,16 +79,52 @@ def is_ours(engine: llvm.ExecutionEngine) -> bool:
     return bool(address)
 
 
+@contextmanager
+def compiling_meanwhile() -> Iterator[None]:
+    """Fill the cache. A failure in that is only a warning, and one in the block ends it."""
+
+    def compile_quietly() -> None:
+        try:
+            with _lock:
+                _code(None)
+        except Exception as error:
+            errors.append(error)
+
+    errors: list[Exception] = []
+    thread = threading.Thread(target=compile_quietly, daemon=True)
+    thread.start()
+    try:
+        yield
+        thread.join(1)
+        if thread.is_alive():
+            _log.info("Compiling the engine for this machine, so that a show need not wait for it.")
+        thread.join()
+        for error in errors:
+            _log.warning("The engine was not compiled, so 'run' will try again: %s", error)
+    finally:
+        while thread.is_alive():
+            for compiler in _compilers.copy():
+                with suppress(psutil.Error):
+                    for each in [*psutil.Process(compiler).children(), psutil.Process(compiler)]:
+                        each.kill()
+            thread.join(0.05)
+
+
 @functools.cache
 def _loaded() -> llvm.ExecutionEngine:
+    return load(_code("First start: compiling the engine for this machine."))
+
+
+def _code(notice: str | None) -> bytes:
+    """From the cache, or else compiled after ``notice`` and put there."""
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("binaurald"))
     path = folder / f"{engine_name()}.o"
     if code := _tried_code(path):
-        return load(code)
+        return code
     if os.path.exists(path):  # noqa: PTH110 (pathlib's raises for a folder that is closed to us)
         _log.warning("%s is damaged: compiling the engine again.", path)
-    else:
-        _log.info("First start: compiling the engine for this machine.")
+    elif notice:
+        _log.info(notice)
     code = _compile()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -94,7 +133,7 @@ def _loaded() -> llvm.ExecutionEngine:
         path.with_suffix(".tried").write_bytes(_receipt(code))
     except (OSError, InputError, RunError):
         _log.warning("Cannot write to %s, so every start will compile.", folder)
-    return load(code)
+    return code
 
 
 def _tried_code(path: Path) -> bytes | None:
@@ -134,9 +173,17 @@ def _compile() -> bytes:
 
 def _run_child(option: str, path: Path) -> subprocess.CompletedProcess[bytes]:
     home = os.pathsep.join(filter(None, [str(_HOME), os.getenv("PYTHONPATH")]))
-    return subprocess.run(
+    with subprocess.Popen(
         [sys.executable, "-P", "-m", _US, option, path],
         stdin=subprocess.DEVNULL,
-        capture_output=True,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": home},
-    )
+    ) as child:
+        _compilers.add(child.pid)
+        try:
+            said = child.communicate()[1]
+        finally:
+            _compilers.discard(child.pid)
+            child.kill()
+    return subprocess.CompletedProcess(child.args, child.returncode, b"", said)
