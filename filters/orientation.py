@@ -60,24 +60,25 @@ class Pose(NamedTuple):
 
     def matrix(self) -> np.ndarray:
         """(3, 3), from head to world: the columns are the head's front, left and up."""
+        return np.array(self._rows())
+
+    def _rows(self) -> list[list[float]]:
         w, x, y, z = self
-        return np.array(
-            [
-                [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-                [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-                [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-            ]
-        )
+        return [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+        ]
 
     def ypr_deg(self) -> tuple[float, float, float]:
         """The inverse of `from_ypr`. With the nose straight up or down, roll is given as 0."""
-        m = self.matrix()
-        level = math.hypot(m[0, 0], m[1, 0])
+        x, y, z = self._rows()
+        level = math.hypot(x[0], y[0])
         if level < 1e-9:
-            yaw, roll = math.atan2(-m[0, 1], m[1, 1]), 0.0
+            yaw, roll = math.atan2(-x[1], y[1]), 0.0
         else:
-            yaw, roll = math.atan2(m[1, 0], m[0, 0]), math.atan2(m[2, 1], m[2, 2])
-        return math.degrees(yaw), math.degrees(math.atan2(m[2, 0], level)), math.degrees(roll)
+            yaw, roll = math.atan2(y[0], x[0]), math.atan2(z[1], z[2])
+        return math.degrees(yaw), math.degrees(math.atan2(z[0], level)), math.degrees(roll)
 
 
 def parse_pose(text: str) -> Pose:

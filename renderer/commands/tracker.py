@@ -74,7 +74,9 @@ def _listen_past_enter(
         if watch.ready(50):
             with suppress(Rejected, BlockingIOError):
                 packet, origin, _ = receive(channel, MAX_PACKET_BYTES + 1)
-                for address, values in read_packet(packet) if senders.get(origin).allowed else ():
+                for address, values, *_ in (
+                    read_packet(packet) if senders.get(origin).allowed else ()
+                ):
                     if address in latest or len(latest) < _MAX_ADDRESSES:
                         latest[address] = values[:32]
         if until_s is None and not lines.empty():

@@ -96,7 +96,7 @@ class SignalPath:
         taps = max(bank.taps for bank in banks)
         line = DelayLine(banks[0].channels, taps, _partition(block, taps), setup.rate_hz, gains)
         steerings = [
-            Steering(bank, line, listener.pose, self.pose_latency)
+            Steering(bank, line, listener.pose, self.pose_latency, is_exact=False)
             for bank, listener in zip(banks, self._heads, strict=True)
         ]
         convolver = Convolver(line, [steering.ears for steering in steerings])

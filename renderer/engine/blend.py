@@ -12,8 +12,11 @@ from renderer.native.kinds import Address, Vector
 from renderer.native.memory import aligned
 from renderer.native.pointers import doubles, floats, integers, record_at
 from renderer.native.records import Record, keep
+from renderer.system.memory import Arena
 
 _TERMS_PER_PASS = 8
+_COPIED_UP_TO_BYTES = 32e6
+_AHEAD_BYTES = 512
 
 
 class BlendState(Record):
@@ -26,76 +29,99 @@ class BlendState(Record):
     degrees: int
     mixing: Address  # (monomials, terms), or 0
     powers: Address  # (4, degrees)
+    values: Address  # (monomials)
     sums: Address  # (terms): the weights, in double precision
     weights: Address
-    filters: Address  # (length)
 
 
-_blend_at = record_at(BlendState)
+blend_at = record_at(BlendState)
 
 
-def blend_state(bank: Bank) -> BlendState:
-    """What `blend_filters` needs. It shares the bank's memory."""
-    assert bank.exponents is not None
-    terms, length, degrees = len(bank.filters), bank.filters[0].size, bank.exponents.max() + 1
-    halves = bank.filters.dtype == np.float16
-    coefficients = np.ascontiguousarray(bank.filters, np.float16 if halves else np.float32)
-    if length % 8:  # Whole vectors only.
-        coefficients = np.pad(coefficients.reshape(terms, length), [(0, 0), (0, -length % 8)])
-    mixing = None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32)
+class BlendTables:
+    """What all listeners of a bank read. A large bank's memory is shared, and not copied."""
+
+    def __init__(self, bank: Bank) -> None:
+        assert bank.exponents is not None
+        terms, length = len(bank.filters), bank.filters[0].size
+        kind = np.float16 if bank.filters.dtype == np.float16 else np.float32
+        self.coefficients = np.ascontiguousarray(bank.filters, kind).reshape(terms, length)
+        if length % 8:  # Whole vectors only.
+            self.coefficients = np.pad(self.coefficients, [(0, 0), (0, -length % 8)])
+        self.exponents = np.ascontiguousarray(bank.exponents, np.int64)
+        self.mixing = None if bank.mixing is None else np.ascontiguousarray(bank.mixing, np.float32)
+        self.arena = Arena()
+        if self.coefficients.nbytes <= _COPIED_UP_TO_BYTES:
+            self.coefficients, self.exponents = map(
+                self.arena.copy, (self.coefficients, self.exponents)
+            )
+            self.mixing = None if self.mixing is None else self.arena.copy(self.mixing)
+
+
+def blend_state(tables: BlendTables) -> BlendState:
+    (terms, length), degrees = tables.coefficients.shape, tables.exponents.max() + 1
     return BlendState(
-        coefficients=keep(coefficients),
+        coefficients=keep(tables.coefficients),
         terms=terms,
-        length=coefficients[0].size,
-        halves=halves,
-        exponents=keep(np.ascontiguousarray(bank.exponents, np.int64)),
-        monomials=len(bank.exponents),
+        length=length,
+        halves=tables.coefficients.dtype == np.float16,
+        exponents=keep(tables.exponents),
+        monomials=len(tables.exponents),
         degrees=degrees,
-        mixing=keep(mixing),
+        mixing=keep(tables.mixing),
         powers=keep(aligned((4, degrees), np.float64)),
+        values=keep(aligned(len(tables.exponents), np.float64)),
         sums=keep(aligned(terms, np.float64)),
         weights=keep(aligned(terms + _TERMS_PER_PASS)),
-        filters=keep(aligned(coefficients[0].size)),
     )
 
 
 @kernel
-def _weigh(blend: BlendState, quaternion: Quaternion) -> None:
-    powers, sums, exponents = doubles(blend.powers), doubles(blend.sums), integers(blend.exponents)
+def take_monomials(blend: BlendState, quaternion: Quaternion) -> None:
+    """Fill ``values``."""
+    powers, exponents = doubles(blend.powers), integers(blend.exponents)
     for axis in range(4):
         power = 1.0
         for degree in range(blend.degrees):
             powers[axis * blend.degrees + degree] = power
             power *= quaternion[axis]
-    for term in range(blend.terms):
-        sums[term] = 0
     for index in range(blend.monomials):
         monomial = 1.0
         for axis in range(4):
             monomial *= powers[axis * blend.degrees + exponents[4 * index + axis]]
-        if blend.mixing:
-            row = floats(blend.mixing, index * blend.terms)
-            for term in range(blend.terms):
+        doubles(blend.values)[index] = monomial
+
+
+@kernel
+def _weigh(blend: BlendState) -> None:
+    sums, terms = doubles(blend.sums if blend.mixing else blend.values), blend.terms
+    if blend.mixing:
+        for term in range(terms):
+            sums[term] = 0
+        for index in range(blend.monomials):
+            monomial, row = doubles(blend.values)[index], floats(blend.mixing, index * terms)
+            for term in range(terms):
                 sums[term] += monomial * row[term]
-        else:
-            sums[index] = monomial
-    for term in range(blend.terms):
+    for term in range(terms):
         floats(blend.weights)[term] = sums[term]
 
 
 def _summing(
     load: Callable[[Address], Vector], item_bytes: int
-) -> Callable[[BlendState, int], None]:
+) -> Callable[[BlendState, int, Address], None]:
     @kernel
-    def add_terms(blend: BlendState, first: int) -> None:
+    def add_terms(blend: BlendState, first: int, filters: Address) -> None:
         """Add eight terms to the filters. Terms past the last one have no weight."""
         weights, row_bytes = floats(blend.weights, first), item_bytes * blend.length
         start = blend.coefficients + first * row_bytes
-        last, filters = blend.terms - 1, blend.filters
+        last = blend.terms - 1
         w = (weights[0], weights[1], weights[2], weights[3])
         v = (weights[4], weights[5], weights[6], weights[7])
         for vector in range(blend.length >> 3):
             at, target = start + 8 * item_bytes * vector, filters + vector * simd.VECTOR_BYTES
+            for n in range(
+                0 if vector & 3 else _TERMS_PER_PASS
+            ):  # Eight streams are too many to guess.
+                simd.prefetch(at + n * row_bytes + _AHEAD_BYTES)
             a, b = simd.load(target), simd.alternate(0, 0)
             for n in range(4):
                 c = load(at + min(n, last - first) * row_bytes)
@@ -111,16 +137,14 @@ _add_halves, _add_floats = _summing(simd.load_halves, 2), _summing(simd.load, 4)
 
 
 @kernel
-def blend_filters(address: Address, quaternion: Quaternion) -> Address:
-    """The compiled form of `Bank.filters_at`: (2, Q, taps), which the next call overwrites."""
-    blend = _blend_at(address)
-    _weigh(blend, quaternion)
-    filters = floats(blend.filters)
+def blend_filters(blend: BlendState, target: Address) -> None:
+    """After `take_monomials`: the compiled form of `Bank.filters_at`, as (length) at ``target``."""
+    _weigh(blend)
+    filters = floats(target)
     for n in range(blend.length):
         filters[n] = 0
     for first in range(0, blend.terms, _TERMS_PER_PASS):
         if blend.halves:
-            _add_halves(blend, first)
+            _add_halves(blend, first, target)
         else:
-            _add_floats(blend, first)
-    return blend.filters
+            _add_floats(blend, first, target)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from renderer.engine.delay_line import DelayLine, advance, line_at, publish_meters, take_group
-from renderer.engine.ears import MAX_FRAMES, Ears, add_group, begin, ears_at, finish
+from renderer.engine.ears import MAX_FRAMES, Ears, add_group, begin, ears_at, fetch_start, finish
 from renderer.native.atomics import Atomic, fetch_add, load_acquire, store_release
 from renderer.native.compiler import entry, kernel
 from renderer.native.denormals import flush_denormals, restore_float_mode
@@ -23,13 +23,17 @@ from renderer.system.scheduling import has_second_core
 
 # Filter spectra read per second, from which one core's memory bandwidth gets tight.
 _SECOND_CORE_FROM_BYTES_S = 2e9
+# An audience gains less by it, and needs that core for its trackers.
+_SECOND_CORE_FOR_AN_AUDIENCE_BYTES_S = 7e9
 _CACHED_BYTES = 8e6
+_CACHED_FOR_AN_AUDIENCE_BYTES = 2e6  # Turning heads use four times as much.
 
 
 class ConvolverState(Record):
     line: Address
     ears: Address  # (listeners) addresses
     listeners: int
+    takes_turns: int  # 1 if each listener is finished before the next is begun.
     sources: Address = 0  # These four are the frames at hand, as `take_group` wants them.
     stride: int = 0
     first: int = 0
@@ -49,11 +53,17 @@ class Convolver:
     def __init__(self, line: DelayLine, ears: Sequence[Ears]) -> None:
         self.line, self.ears = line, list(ears)
         self._filter_bytes = sum(each.slot_bytes for each in ears)
-        line.state.far = self._filter_bytes > _CACHED_BYTES
+        self._is_audience = len(ears) > line.groups
+        cached_bytes = _CACHED_FOR_AN_AUDIENCE_BYTES if self._is_audience else _CACHED_BYTES
+        line.state.far = self._filter_bytes > cached_bytes
+        self._takes_turns = self._is_audience and not self.needs_second_core
+        for each in ears[1:] if self._takes_turns else ():
+            each.share_scratch(ears[0])
         self.state = ConvolverState(
             line=keep(line.state),
             ears=keep_each([each.state for each in ears]),
             listeners=len(ears),
+            takes_turns=self._takes_turns,
             claimed=Atomic(value=line.groups),
             columns=keep(aligned(line.channels, np.int64)),
         )
@@ -71,11 +81,14 @@ class Convolver:
     @property
     def needs_second_core(self) -> bool:
         blocks_per_s = self.line.rate_hz / self.line.block
-        heavy = self._filter_bytes * blocks_per_s > _SECOND_CORE_FROM_BYTES_S
-        return heavy and has_second_core()
+        least = (
+            _SECOND_CORE_FOR_AN_AUDIENCE_BYTES_S if self._is_audience else _SECOND_CORE_FROM_BYTES_S
+        )
+        return self._filter_bytes * blocks_per_s > least and has_second_core()
 
     def start_helper(self, prepare_thread: Callable[[], object]) -> None:
         """Share each block's groups with a second thread, until `close`. Call before any audio."""
+        assert not self._takes_turns
         self.state.wake = new_semaphore()
         self.state.threads = 2
         run = _help.call
@@ -99,29 +112,55 @@ def convolve(
     convolver: ConvolverState, sources: Address, stride: int, first: int, frames: int
 ) -> None:
     """Render at most `MAX_FRAMES` frames into each listener's ``output``."""
-    line, listeners = line_at(convolver.line), integers(convolver.ears)
+    line = line_at(convolver.line)
     convolver.sources, convolver.stride = sources, stride
     done = 0
     while done < frames:
         count = min(frames - done, line.block - line.filled)
         convolver.first, convolver.count = first + done, count
-        for listener in range(convolver.listeners):
-            begin(ears_at(listeners[listener]), line, convolver.threads)
-        if convolver.threads == 1:
-            for group in range(line.groups):
-                _do_group(convolver, group, 0)
+        if convolver.takes_turns:
+            _listener_by_listener(convolver, done)
         else:
-            store_release(convolver.finished, 0)
-            store_release(convolver.claimed, 0)
-            post_semaphore(convolver.wake)
-            _claim_groups(convolver, 0)
-            # A helper that wakes late claims nothing, so this waits for one group at most.
-            while load_acquire(convolver.finished) < line.groups:
-                pass
-        for listener in range(convolver.listeners):
-            finish(ears_at(listeners[listener]), line, convolver.threads, done, count)
+            _group_by_group(convolver, done)
         advance(line, count)
         done += count
+
+
+@kernel
+def _listener_by_listener(convolver: ConvolverState, done: int) -> None:
+    """For an audience. All use the same room for their sums, which so stays in the cache."""
+    line, count = line_at(convolver.line), convolver.count
+    for group in range(line.groups):
+        take_group(line, group, convolver.sources, convolver.stride, convolver.first, count)
+    for listener in range(convolver.listeners):
+        ears = ears_at(integers(convolver.ears)[listener])
+        begin(ears, line, convolver.threads)
+        for group in range(line.groups):
+            add_group(ears, line, group, 0)
+        if line.far and listener + 1 < convolver.listeners:
+            fetch_start(ears_at(integers(convolver.ears)[listener + 1]), line)
+        finish(ears, line, convolver.threads, done, count)
+
+
+@kernel
+def _group_by_group(convolver: ConvolverState, done: int) -> None:
+    """For many microphones. Each group's spectra are used while they are fresh."""
+    line, listeners = line_at(convolver.line), integers(convolver.ears)
+    for listener in range(convolver.listeners):
+        begin(ears_at(listeners[listener]), line, convolver.threads)
+    if convolver.threads == 1:
+        for group in range(line.groups):
+            _do_group(convolver, group, 0)
+    else:
+        store_release(convolver.finished, 0)
+        store_release(convolver.claimed, 0)
+        post_semaphore(convolver.wake)
+        _claim_groups(convolver, 0)
+        # A helper that wakes late claims nothing, so this waits for one group at most.
+        while load_acquire(convolver.finished) < line.groups:
+            pass
+    for listener in range(convolver.listeners):
+        finish(ears_at(listeners[listener]), line, convolver.threads, done, convolver.count)
 
 
 @kernel

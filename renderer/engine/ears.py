@@ -107,6 +107,10 @@ class Ears:
         filters = np.ascontiguousarray(filters, np.float32)
         _post.call(self.state.address, filters.ctypes.data, asked_ns)
 
+    def share_scratch(self, other: "Ears") -> None:
+        """For ears that are never between `begin` and `finish` at the same time."""
+        self.state.sums, self.state.signal = other.state.sums, other.state.signal
+
     @property
     def fade_frames_left(self) -> int:
         return self.fade_frames - self.state.faded
@@ -131,7 +135,7 @@ def post_filters(ears: EarsState, filters: Address, asked_ns: int) -> None:
         for ear in range(2):
             for partition in range(ears.partitions):
                 row = ((group * ears.partitions + partition) * PAIRS_PER_GROUP + member) * 2 + ear
-                simd.prefetch_all(slot + row * line.row_bytes, line.row_bytes)
+                simd.prefetch_all(slot + row * line.row_bytes, 2 * line.row_bytes)
                 first = partition * line.block
                 count = min(line.block, ears.taps - first)
                 start = (ear * line.channels + 2 * pair) * ears.taps + first
@@ -159,6 +163,12 @@ def begin(ears: EarsState, line: DelayLineState, threads: int) -> None:
         sums = floats(ears.sums + _SUMS_PER_THREAD * thread * line.row_bytes)
         for n in range(rows * line.row_bytes >> 2):
             sums[n] = 0
+
+
+@kernel
+def fetch_start(ears: EarsState, line: DelayLineState) -> None:
+    """Ask for the first filters that `add_group` will read. It asks for the others itself."""
+    simd.prefetch_all(ears.slots + ears.playing * ears.slot_bytes, 8 * line.row_bytes)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from filters.orientation import Pose
 from renderer.engine.quaternion import Quaternion, get_quaternion, put_quaternion, then
 from renderer.engine.steering import Steering, steering_at, turn
+from renderer.listeners.trail import Trail, add_to_trail, trail_at
 from renderer.native.compiler import entry, kernel
 from renderer.native.kinds import Address
 from renderer.native.memory import aligned
@@ -21,7 +22,8 @@ class HeadState(Record):
     poses: int = 0
     tracked: int = 0  # Those of them that came from a tracker,
     tracked_ns: int = 0  # and when the last one did.
-    watched: int = 0  # 1 while Python has to see every pose.
+    waits: int = 0  # For the tracker's thread: 1 until it has had the ears follow.
+    trail: Address = 0
 
 
 head_at = record_at(HeadState)
@@ -49,8 +51,13 @@ class Head:
         with self.state.mutex.held():
             self._quaternions[_UNTURN], self._quaternions[_UNTILT] = unturn, untilt
 
-    def move(self, pose: Pose, from_sensor: bool, asked_ns: int) -> None:
-        _move.call(self.state.address, from_sensor, asked_ns, *pose)
+    def look(self, pose: Pose) -> None:
+        """By hand, with no centre applied."""
+        _look.call(self.state.address, *pose)
+
+    def leave_trail(self, trail: Trail | None) -> None:
+        with self.state.mutex.held():
+            self.state.trail = keep(trail.state if trail else None)
 
     def steer(self, steering: Steering) -> None:
         """Steer these ears too, until `forget_old_ears` lets go of those before them."""
@@ -65,23 +72,50 @@ class Head:
 
 
 @kernel
-def move(head: HeadState, q: Quaternion, from_sensor: int, asked_ns: int) -> None:
+def take_pose(head: HeadState, sensor: Quaternion, time_ns: int) -> None:
+    """From a tracker. The ears wait for `follow`."""
     lock(head.mutex)
-    if from_sensor:
-        put_quaternion(head.quaternions, _SENSOR, q)
-        head.tracked, head.tracked_ns = head.tracked + 1, asked_ns
-        q = then(get_quaternion(head.quaternions, _UNTURN), q)
-        q = then(q, get_quaternion(head.quaternions, _UNTILT))
-    put_quaternion(head.quaternions, _POSE, q)
-    head.poses += 1
-    for steering in (head.older_steering, head.steering):
-        if steering:
-            turn(steering_at(steering), q, asked_ns)
+    put_quaternion(head.quaternions, _SENSOR, sensor)
+    head.tracked, head.tracked_ns = head.tracked + 1, time_ns
+    unturned = then(get_quaternion(head.quaternions, _UNTURN), sensor)
+    _put_pose(head, then(unturned, get_quaternion(head.quaternions, _UNTILT)))
     unlock(head.mutex)
 
 
+@kernel
+def follow(head: HeadState, asked_ns: int) -> int:
+    """Turn the ears to the pose, as `turn` does. Returns when to `settle` them, or 0."""
+    lock(head.mutex)
+    pose, due_ns = get_quaternion(head.quaternions, _POSE), 0
+    for steering in (head.older_steering, head.steering):
+        if steering:
+            turn(steering_at(steering), pose, asked_ns)
+            due_ns = max(due_ns, steering_at(steering).rest_ns)
+    unlock(head.mutex)
+    return due_ns
+
+
+@kernel
+def settle(head: HeadState, now_ns: int) -> int:
+    """Give a head that is at rest its exact filters. Returns as `follow` does."""
+    lock(head.mutex)
+    due_ns = steering_at(head.steering).rest_ns if head.steering else 0
+    unlock(head.mutex)
+    return follow(head, 0) if 0 < due_ns <= now_ns else due_ns
+
+
+@kernel
+def _put_pose(head: HeadState, pose: Quaternion) -> None:
+    put_quaternion(head.quaternions, _POSE, pose)
+    head.poses += 1
+    if head.trail:
+        add_to_trail(trail_at(head.trail), pose)
+
+
 @entry
-def _move(
-    address: Address, from_sensor: int, asked_ns: int, w: float, x: float, y: float, z: float
-) -> None:
-    move(head_at(address), (w, x, y, z), from_sensor, asked_ns)
+def _look(address: Address, w: float, x: float, y: float, z: float) -> None:
+    head = head_at(address)
+    lock(head.mutex)
+    _put_pose(head, (w, x, y, z))
+    unlock(head.mutex)
+    follow(head, 0)

@@ -22,7 +22,6 @@ class Listener:
         self.name, self.outlet = name, outlet
         self.head = Head()
         self.on_change: Callable[[], object] = lambda: None
-        self._on_pose: Callable[[Pose], None] | None = None
         self._lock = threading.Lock()
         self._ahead, self._leaving, self.loudness_db = Pose(), False, loudness_db
         self._set(Level.preset_by(preset))
@@ -44,21 +43,14 @@ class Listener:
     def muted(self) -> bool:
         return self.level.mute
 
-    def track(self, sensor: Pose, asked_ns: int = 0) -> None:
-        """Follow a tracker, whose poses count from where it was at the last `recenter`."""
-        self._move(sensor, True, asked_ns)
-
     def look(self, pose: Pose) -> None:
-        self._move(pose, False, 0)
+        self.head.look(pose)
 
     def recenter(self) -> None:
         """Take the present pose as straight ahead and level."""
         self._centre_on(self.head.sensor)
         self.look(Pose())
         self.on_change()
-
-    def report_poses(self, on_pose: Callable[[Pose], None] | None) -> None:
-        self._on_pose, self.head.state.watched = on_pose, on_pose is not None
 
     def set_level(self, *, gain_db: float | None = None, muted: bool | None = None) -> None:
         """By hand: from the console, by OSC, or from the command line."""
@@ -93,11 +85,6 @@ class Listener:
         start_db = min(self.gain_db, reached_db - max(louder_db, 0))
         level_db = min(self.gain_db, max(start_db, FLOOR_DB))
         self.outlet.fader.start_from(level_db, start_db - level_db)
-
-    def _move(self, pose: Pose, from_sensor: bool, asked_ns: int) -> None:
-        self.head.move(pose, from_sensor, asked_ns)
-        if on_pose := self._on_pose:
-            on_pose(self.pose)
 
     def _centre_on(self, ahead: Pose) -> None:
         self._ahead, centre = ahead, Centre(ahead)

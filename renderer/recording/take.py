@@ -14,6 +14,7 @@ from filters.orientation import Pose
 from renderer.engine.gaps import GapLog
 from renderer.engine.ring import Ring, RingReader
 from renderer.listeners.listener import Listener
+from renderer.listeners.trail import Trail
 from renderer.recording.growing_wav import GrowingWav
 
 _log = logging.getLogger(__name__)
@@ -38,10 +39,12 @@ class _PoseLog:
         self._file = path.open("x", encoding="utf-8")
         self._file.write("time,yaw,pitch,roll\n")
         self._waiting: deque[tuple[int, Pose]] = deque([(first, listener.pose)])
-        listener.report_poses(lambda pose: self._waiting.append((ring.written, pose)))
+        self._trail = Trail(ring)
+        listener.head.leave_trail(self._trail)
 
     def write_until(self, end: int, shift: int) -> None:
         """The poses up to the ring's frame ``end``. Its frame n is the take's n + ``shift``."""
+        self._waiting += self._trail.read()
         while self._waiting and self._waiting[0][0] <= end:
             frame, pose = self._waiting.popleft()
             angles = ",".join(f"{angle_deg:z.4f}" for angle_deg in pose.ypr_deg())
@@ -49,7 +52,7 @@ class _PoseLog:
         self._file.flush()
 
     def close(self) -> None:
-        self._listener.report_poses(None)
+        self._listener.head.leave_trail(None)
         with suppress(OSError):
             self._file.close()
 

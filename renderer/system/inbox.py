@@ -1,6 +1,7 @@
 """Looking at UDP packets from compiled code, and taking or leaving them. Linux only."""
 
 import ctypes
+import functools
 import socket
 import struct
 import sys
@@ -19,7 +20,7 @@ from renderer.system.datagrams import Origin
 
 HAS_INBOX = sys.platform == "linux"
 
-_SENDER_BYTES = 32
+SENDER_BYTES = 32
 # As numbers, since the kernels are compiled on systems that lack the names.
 _POLLIN, _MSG_PEEK, _MSG_DONTWAIT = 0x1, 0x2, 0x40
 _PEEK, _DROP = _MSG_PEEK | _MSG_DONTWAIT, _MSG_DONTWAIT
@@ -80,8 +81,8 @@ _STAMP_BYTES = _Stamp.dtype.itemsize
 
 def open_inbox(descriptors: Sequence[int], most_bytes: int) -> Inbox:
     """A packet longer than ``most_bytes`` shows as being a word longer."""
-    libc, letter = ctypes.CDLL(None), keep(aligned(_SENDER_BYTES + most_bytes + 8, np.uint8))
-    buffer = _Buffer(start=letter + _SENDER_BYTES, size_bytes=most_bytes + 4)
+    libc, letter = ctypes.CDLL(None), keep(aligned(SENDER_BYTES + most_bytes + 8, np.uint8))
+    buffer = _Buffer(start=letter + SENDER_BYTES, size_bytes=most_bytes + 4)
     requests = [_PollRequest(descriptor=each, wanted=_POLLIN) for each in descriptors]
     return Inbox(
         poll=c_address(libc.poll),
@@ -93,6 +94,7 @@ def open_inbox(descriptors: Sequence[int], most_bytes: int) -> Inbox:
     )
 
 
+@functools.lru_cache(1024)
 def sender_bytes(origin: Origin) -> bytes:
     """As the kernel writes it: struct sockaddr_in, or sockaddr_in6."""
     host, port, flow, scope = (*origin, 0, 0)[:4]
@@ -100,7 +102,7 @@ def sender_bytes(origin: Origin) -> bytes:
     place = socket.inet_pton(family, str(host).partition("%")[0])
     if family == socket.AF_INET6:
         place = struct.pack(">I", flow) + place + struct.pack("=I", scope)
-    return (struct.pack("=H", family) + struct.pack(">H", port) + place).ljust(_SENDER_BYTES, b"\0")
+    return (struct.pack("=H", family) + struct.pack(">H", port) + place).ljust(SENDER_BYTES, b"\0")
 
 
 @kernel
@@ -120,16 +122,20 @@ def ready_socket(inbox: Inbox, index: int) -> int:
 def peek(inbox: Inbox, descriptor: int) -> int:
     """Copy the next packet to ``letter``, and leave it on the socket. Returns its length."""
     message = inbox.message
-    message.sender_bytes = _SENDER_BYTES
+    message.sender_bytes = SENDER_BYTES
     message.control, message.control_bytes = record_address(inbox.stamp), _STAMP_BYTES
     return call(inbox.recvmsg, (descriptor, record_address(message), _PEEK))
 
 
 @kernel
-def take(inbox: Inbox, descriptor: int) -> int:
-    """Remove the packet that `peek` showed. Returns the nanoseconds for which it had waited."""
-    waited_ns = 0
-    if inbox.message.control_bytes:
-        waited_ns = wall_clock_ns() - inbox.stamp.seconds * 1_000_000_000 - inbox.stamp.rest_ns
+def waited_ns(inbox: Inbox) -> int:
+    """For how long the packet that `peek` showed has been there."""
+    if not inbox.message.control_bytes:
+        return 0
+    return max(0, wall_clock_ns() - inbox.stamp.seconds * 1_000_000_000 - inbox.stamp.rest_ns)
+
+
+@kernel
+def take(inbox: Inbox, descriptor: int) -> None:
+    """Remove the packet that `peek` showed."""
     call(inbox.recvmsg, (descriptor, record_address(inbox.message), _DROP))
-    return max(0, waited_ns)

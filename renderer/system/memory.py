@@ -36,6 +36,12 @@ class Arena:
         taken[:] = 0
         return taken.reshape(shape)
 
+    def copy(self, array: np.ndarray) -> np.ndarray:
+        """Of any type."""
+        room = self.take(2 * -(-array.nbytes // 8)).view(array.dtype)[: array.size]
+        room[:] = array.reshape(-1)
+        return room.reshape(array.shape)
+
 
 def _map(size_bytes: int) -> mmap.mmap:
     if sys.platform != "linux":

@@ -20,7 +20,7 @@ _MAX_CANDIDATES = 32
 class Claim:
     """`troubles` is for one thread, `health` for any, and the rest for the tracker's.
 
-    settled: the sender has kept sending. Only then may compiled code take its packets unasked.
+    settled: the sender has kept sending. Only then do its packets get a route.
     """
 
     def __init__(self, listener: Listener) -> None:

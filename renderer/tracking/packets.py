@@ -1,8 +1,8 @@
 """From a UDP packet to its messages: OSC, or opentrack's six doubles."""
 
-import functools
 import re
 import struct
+from typing import NamedTuple
 
 from pythonosc.osc_message import OscMessage, ParseError
 
@@ -16,10 +16,18 @@ _MAX_DEPTH = 8
 _HEADER = re.compile(
     rb"(?=/)(?:[^\0]{4})*(?:\0{4}|[^\0]\0{3}|[^\0]{2}\0{2}|[^\0]{3}\0)(?:,([ifdhsbTFNtrm]*)\0|\Z)"
 )
-_FIXED_BYTES = dict(zip(b"ifdhtrm", (4, 4, 8, 8, 8, 4, 4), strict=True))
+_FIXED_BYTES = dict(zip("ifdhtrm", (4, 4, 8, 8, 8, 4, 4), strict=True))
+_VARYING_BYTES = {tag: _FIXED_BYTES[tag] for tag in "ifdht"} | {OPENTRACK: 8}
 _OPENTRACK = struct.Struct("<6d")
 
-Message = tuple[str, list[object]]
+
+class Message(NamedTuple):
+    """places: for each value, its type tag and the byte of ``packet`` at which it starts."""
+
+    address: str
+    values: list[object]
+    places: list[tuple[str, int]]
+    packet: bytes
 
 
 class Rejected(Exception):
@@ -28,57 +36,74 @@ class Rejected(Exception):
 
 def read_packet(packet: bytes) -> list[Message]:
     """All of the packet's messages, or none if any part of it is malformed."""
+    return _read(packet)[0]
+
+
+def fixed_bits(packet: bytes) -> bytes:
+    """For a sound packet: ones, but for its numbers and time tags, which do not shape it."""
+    (messages, time_tags), bits = _read(packet), bytearray(b"\xff" * len(packet))
+    for tag, start in [*(place for each in messages for place in each.places), *time_tags]:
+        count = _VARYING_BYTES.get(tag, 0)
+        bits[start : start + count] = bytes(count)
+    return bytes(bits)
+
+
+def _read(packet: bytes) -> tuple[list[Message], list[tuple[str, int]]]:
+    """Also the places of its bundles' time tags, which are ignored."""
     if len(packet) > MAX_PACKET_BYTES:
         raise Rejected("too large")
+    time_tags: list[tuple[str, int]] = []
     try:
-        return _read_osc(packet, 0)
+        return _read_osc(packet, 0, len(packet), time_tags, 0), time_tags
     except Rejected:
         # Random bytes hardly ever make six doubles of an ordinary size.
         if len(packet) == _OPENTRACK.size:
             values = _OPENTRACK.unpack(packet)
             if all(value == 0 or 1e-30 < abs(value) <= 1000 for value in values):
-                return [(OPENTRACK, list(values))]
+                places = [(OPENTRACK, 8 * n) for n in range(len(values))]
+                return [Message(OPENTRACK, list(values), places, packet)], []
         raise
 
 
-def _read_osc(packet: bytes, depth: int) -> list[Message]:
-    if not packet.startswith(_BUNDLE):
-        return [_read_message(packet)]
-    # python-osc would follow a negative size round and round. Time tags are ignored.
-    messages, place = [], len(_BUNDLE) + 8
-    while place < len(packet) and depth < _MAX_DEPTH:
-        size = int.from_bytes(packet[place : place + 4], "big")
-        messages += _read_osc(packet[place + 4 : place + 4 + size], depth + 1)
+def _read_osc(
+    packet: bytes, start: int, end: int, time_tags: list[tuple[str, int]], depth: int
+) -> list[Message]:
+    if not packet.startswith(_BUNDLE, start, end):
+        return [_read_message(packet, start, end)]
+    # python-osc would follow a negative size round and round.
+    messages, place = [], start + len(_BUNDLE) + 8
+    time_tags.append(("t", place - 8))
+    while place < end and depth < _MAX_DEPTH:
+        size = int.from_bytes(packet[place : min(place + 4, end)], "big")
+        messages += _read_osc(packet, place + 4, min(place + 4 + size, end), time_tags, depth + 1)
         place += 4 + size
-    if place != len(packet):
+    if place != end:
         raise Rejected("malformed")
     return messages
 
 
-def _read_message(packet: bytes) -> Message:
-    header = _HEADER.match(packet)
-    if not header:
-        raise Rejected("malformed" if packet.startswith(b"/") else "not OSC")
-    tags = header[1] or b""
-    if (plain := _plain_numbers(header[0], tags)) and len(packet) == plain[1].size:
-        return plain[0], list(plain[1].unpack(packet))
+def _read_message(packet: bytes, start: int, end: int) -> Message:
+    data = packet[start:end]
+    if not (header := _HEADER.match(data)):
+        raise Rejected("malformed" if data.startswith(b"/") else "not OSC")
+    places, at = [], header.end() + 3 & ~3
+    for tag in (header[1] or b"").decode():
+        places.append((tag, start + at))
+        if tag == "s":
+            at = max(data.find(b"\0", at), at) + 4 & ~3
+        elif tag == "b":
+            at += int.from_bytes(data[at : at + 4], "big") + 7 & ~3
+        at += _FIXED_BYTES.get(tag, 0)
     # python-osc fills up a value that was cut short, which would make a pose of it.
-    needed = (header.end() + 3 & ~3) + sum(_FIXED_BYTES.get(tag, 0) for tag in tags)
-    if len(packet) < needed or len(packet) % 4:
+    if len(data) < at or len(data) % 4:
         raise Rejected("malformed")
-    return _parse(packet)
+    address, values = _parse(data)
+    if len(values) != len(places):
+        raise Rejected("malformed")
+    return Message(address, values, places, packet)
 
 
-@functools.lru_cache(512)
-def _plain_numbers(header: bytes, tags: bytes) -> tuple[str, struct.Struct] | None:
-    """The address and the layout of a message of numbers, which a tracker repeats for ever."""
-    if not tags or tags.strip(b"ifd"):
-        return None
-    values = struct.Struct(f">{len(header) + 3 & ~3}x{tags.decode()}")
-    return _parse(header.ljust(values.size, b"\0"))[0], values
-
-
-def _parse(packet: bytes) -> Message:
+def _parse(packet: bytes) -> tuple[str, list[object]]:
     try:
         message = OscMessage(packet)
     except (ParseError, ValueError, OverflowError):

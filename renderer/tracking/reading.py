@@ -1,4 +1,4 @@
-"""Turning the values of one mapped address into poses."""
+"""What the values of one mapped address mean, and whether they are sound."""
 
 import math
 from collections.abc import Sequence
@@ -18,8 +18,6 @@ UNITS: dict[Unit, tuple[float, float]] = {
 """Degrees per unit, and the value that means none."""
 
 MAX_ANGLE_DEG = 1e6
-_SET_WITHIN_NS = 5_000_000
-_ODD_SET_WITHIN_NS = 250_000_000
 
 
 def number(value: object) -> float:
@@ -31,7 +29,7 @@ def number(value: object) -> float:
 
 
 class Reading:
-    """The state of one mapping. ``due_ns`` is when a half-updated set should be taken anyway."""
+    """One mapping, checked."""
 
     def __init__(self, mapping: Mapping) -> None:
         single = isinstance(mapping.address, str)
@@ -62,42 +60,21 @@ class Reading:
             if name != "_"
         ]
         self._counts = range(self.fields[-1][0] + 1, len(names) + 1)
-        self._held = [1.0, 0.0, 0.0, 0.0] if self.is_quaternion else [0.0, 0.0, 0.0]
-        self._fresh: set[int] = set()
-        self.due_ns: int | None = None
 
     def read(self, values: Sequence[object]) -> Pose:
         """The pose in a message that has all of the values."""
         if len(values) not in self._counts:
             raise Rejected("wrong arguments")
-        held = self._held.copy()
+        held = [0.0] * len(PARTS if self.is_quaternion else ANGLES)
         for place, index, factor in self.fields:
             held[index] = self._scaled(values[place], factor)
         return self._pose(held)
 
-    def read_one(self, which: int, values: Sequence[object], now_ns: int) -> Pose | None:
-        """Take one component. A pose comes once the set is whole, or when the next one starts."""
+    def check_one(self, which: int, values: Sequence[object]) -> None:
+        """For a message that has one component."""
         if len(values) != 1:
             raise Rejected("wrong arguments")
-        _, index, factor = self.fields[which]
-        value = self._scaled(values[0], factor)
-        earlier = self.flush() if which in self._fresh else None
-        self._held[index] = value
-        self._fresh.add(which)
-        if len(self._fresh) == len(self.fields):
-            return self.flush()
-        # Some senders leave out what has not changed. A length other than 1 means more is coming.
-        odd = self.is_quaternion and abs(math.hypot(*self._held) - 1) > 0.002
-        self.due_ns = now_ns + (_ODD_SET_WITHIN_NS if odd else _SET_WITHIN_NS)
-        return earlier
-
-    def flush(self) -> Pose | None:
-        self._fresh.clear()
-        self.due_ns = None
-        try:
-            return self._pose(self._held)
-        except Rejected:
-            return None
+        self._scaled(values[0], self.fields[which][2])
 
     def _scaled(self, value: object, factor: float) -> float:
         scaled = (number(value) - self.zero) * factor

@@ -12,7 +12,6 @@ from contextlib import ExitStack, suppress
 
 from renderer.config.tables import Tracker
 from renderer.listeners.desk import Desk, Sensed
-from renderer.listeners.listener import Listener
 from renderer.status.alarms import Trouble
 from renderer.status.report import Durations, TrackerHealth, TrackerStatus
 from renderer.system.clock import monotonic_ns
@@ -22,10 +21,10 @@ from renderer.system.sockets import listen_for_osc
 from renderer.tracking.claim import Claim
 from renderer.tracking.dialects import Dialect
 from renderer.tracking.packets import MAX_PACKET_BYTES, OPENTRACK, Message, Rejected, read_packet
-from renderer.tracking.reading import Reading
-from renderer.tracking.router import Arrival, Plain, Router
+from renderer.tracking.router import UNKNOWN_ADDRESS, Arrival, Router
+from renderer.tracking.routes import Decision, Letter, Routes
 from renderer.tracking.senders import Sender, Senders, allowed_networks
-from renderer.tracking.shortcut import Shortcut
+from renderer.tracking.turner import NEVER, Turner
 
 _RECONFIGURED, _SENSED, _CLOSING = b"r", b"s", b"x"
 _MOST_SENSED = 1024
@@ -50,8 +49,6 @@ class TrackerServer:
         self._sockets = {channel.fileno(): (channel, owner) for channel, owner in sockets}
         for channel, _ in sockets:
             stamp_arrivals(channel)
-        descriptors = [self._wake.fileno(), *self._sockets]
-        self._shortcut = Shortcut(descriptors) if HAS_INBOX else None
         self._accepted, self._last_ns, self._last_address, self._last_rejected = 0, 0, "", ""
         self._claims: list[Claim] = []
         self._sensed: deque[tuple[Sensed, int]] = deque(maxlen=_MOST_SENSED)
@@ -63,9 +60,12 @@ class TrackerServer:
 
     def configure(self, settings: Tracker, desk: Desk, dialects: Sequence[Dialect]) -> None:
         """Take the allowed senders, and a dialect for each of the heads, also while running."""
-        self._claims = self._claims or [Claim(listener) for listener in desk.heads]
+        if not self._claims:
+            self._claims = [Claim(listener) for listener in desk.heads]
+            self._turner = Turner([listener.head for listener in desk.heads])
+            self._routes = Routes([self._wake.fileno(), *self._sockets], self._turner)
         self._senders = Senders(allowed_networks(settings), len(desk.listeners))
-        self._router = Router(desk, dialects, self._claims)
+        self._router = Router(desk, dialects, self._claims, self._turner)
         self._waker.send(_RECONFIGURED)
 
     def start(self) -> None:
@@ -82,12 +82,21 @@ class TrackerServer:
         return self._thread.is_alive()
 
     def _run(self) -> None:
-        watch = Watch([self._wake.fileno(), *self._sockets])
-        timeout_ms: float | None = None
+        watch, router = Watch([self._wake.fileno(), *self._sockets]), self._router
         while True:
-            if self._shortcut and timeout_ms is None:
-                self._shortcut.run()
-            ready, router = watch.ready(timeout_ms), self._router
+            now_ns = monotonic_ns()
+            if self._held and now_ns - self._flooded_ns >= _FLOOD_PAUSE_NS:
+                self._release_held(router)
+            due_ns = min(
+                router.hand_over(now_ns), now_ns + _FLOOD_PAUSE_NS if self._held else NEVER
+            )
+            self._forget_stale(router)
+            if HAS_INBOX and not self._held:  # What is held must give way to any later packet.
+                self._routes.run(due_ns)
+                ready = watch.ready(0)
+            else:
+                due_ns = min(due_ns, self._turner.steer(now_ns))
+                ready = watch.ready(None if due_ns == NEVER else max(0, due_ns - now_ns) / 1e6)
             for _ in range(_PACKETS_PER_TURN):
                 for descriptor in ready:
                     if descriptor in self._sockets:
@@ -97,23 +106,18 @@ class TrackerServer:
                     elif call == _SENSED:
                         self._take_sensed(router)
                     else:
-                        router = self._renew(router)
+                        self._routes.forget(lambda *_: True)
+                        self._turner.forget_sets()
+                        router = self._router
+                    self._forget_stale(router)
                 if not ready or not (ready := watch.ready(0)):
                     break
-            now_ns = monotonic_ns()
-            if self._held and now_ns - self._flooded_ns >= _FLOOD_PAUSE_NS:
-                self._release_held(router)
-            due_ns = router.steer(now_ns) or (self._held and now_ns + _FLOOD_PAUSE_NS)
-            if router.displaced and self._shortcut:  # A head's old holder must ask again.
-                self._shortcut.forget()
-            router.displaced = False
-            timeout_ms = max(0, due_ns - monotonic_ns()) / 1e6 if due_ns else None
 
-    def _renew(self, old: Router) -> Router:
-        old.steer(monotonic_ns())
-        if self._shortcut:
-            self._shortcut.forget()
-        return self._router
+    def _forget_stale(self, router: Router) -> None:
+        """A sender that may have lost a head must ask again."""
+        while router.doubted:
+            seat, sender = router.doubted.pop()
+            self._routes.forget(lambda origin, seats: seat in seats and sender in (None, origin))  # noqa: B023
 
     def _take_sensed(self, router: Router) -> None:
         while self._sensed:
@@ -131,8 +135,10 @@ class TrackerServer:
             packet, origin, waited_ns = receive(channel, MAX_PACKET_BYTES + 1)
         except OSError:
             return
-        now_ns = monotonic_ns()
-        arrived_ns = now_ns - waited_ns
+        now_ns, letter = monotonic_ns(), Letter(channel.fileno(), origin, packet)
+        if self._routes.take(letter, now_ns - waited_ns):
+            self._held.pop(origin, None)
+            return
         sender = self._senders.get(origin)
         try:
             messages = self._admit(sender, packet)
@@ -141,35 +147,20 @@ class TrackerServer:
             return
         if sender.within_rate(now_ns):
             self._held.pop(origin, None)
-            if plain := self._route(messages, Arrival(origin, owner, arrived_ns), router):
-                self._teach(channel, origin, packet, messages[0], plain, sender)
+            decision = self._route(messages, Arrival(origin, owner, now_ns - waited_ns), router)
+            self._forget_stale(router)
+            if decision:
+                self._routes.add(letter, sender, decision)
         else:
             self._rejected["flood"] += 1
             self._held[origin], self._flooded_ns = (messages, owner), now_ns
-
-    def _teach(
-        self,
-        channel: socket.socket,
-        origin: Origin,
-        packet: bytes,
-        message: Message,
-        plain: tuple[Listener, Reading],
-        sender: Sender,
-    ) -> None:
-        """Let the shortcut take packets like this one, if it is one message of floats."""
-        (_, values), (listener, reading) = message, plain
-        tags = b"," + b"f" * len(values)
-        all_floats = packet[: -4 * len(values)].endswith(b"\0" + tags + bytes(4 - len(tags) % 4))
-        if self._shortcut and all_floats and packet.startswith(b"/"):
-            place = channel.fileno(), origin
-            self._shortcut.learn(place, packet, message, listener.head, reading, sender)
 
     def _admit(self, sender: Sender, packet: bytes) -> list[Message]:
         if not sender.allowed:
             raise Rejected("sender not allowed")
         messages = read_packet(packet)
-        if messages and messages[0][0] == OPENTRACK:
-            sender.speaks_opentrack |= any(messages[0][1])
+        if messages and messages[0].address == OPENTRACK:
+            sender.speaks_opentrack |= any(messages[0].values)
             if not sender.speaks_opentrack:  # 48 zeros from a stranger are no pose.
                 raise Rejected("not OSC")
         return messages
@@ -179,18 +170,25 @@ class TrackerServer:
             origin, (messages, owner) = self._held.popitem()
             self._route(messages, Arrival(origin, owner, monotonic_ns()), router)
 
-    def _route(self, messages: list[Message], arrival: Arrival, router: Router) -> Plain:
-        plain = None
-        for address, values in messages:
+    def _route(self, messages: list[Message], arrival: Arrival, router: Router) -> Decision | None:
+        """None unless the same would be decided of any packet like it."""
+        steps, accepted, strays, stands = [], 0, 0, True
+        for message in messages:
             try:
-                plain = router.take((address, values), arrival)
+                own = router.take(message, arrival)
             except Rejected as reason:
                 self._rejected[str(reason)] += 1
-                self._last_rejected = address
+                self._last_rejected = message.address
+                strays, stands = strays + 1, stands and str(reason) == UNKNOWN_ADDRESS
             else:
-                self._accepted += 1
-                self._last_address, self._last_ns = address, arrival.time_ns
-        return plain
+                steps += own or []
+                accepted, stands = accepted + 1, stands and own is not None
+                self._last_address, self._last_ns = message.address, arrival.time_ns
+        self._accepted += accepted
+        if not stands or not all(self._claims[seat].settled for seat, _ in steps):
+            return None
+        seats = {seat for seat, _ in steps}
+        return Decision([step for _, step in steps], seats, accepted, strays, self._last_address)
 
     def health(self, seat: int) -> TrackerHealth:
         return self._claims[seat].health(monotonic_ns())
@@ -202,10 +200,11 @@ class TrackerServer:
 
     def status(self, latency_s: Durations) -> TrackerStatus:
         now_s, (then_s, accepted) = time.monotonic(), self._counted
-        messages, (last_ns, last_address) = self._accepted, (self._last_ns, self._last_address)
-        if self._shortcut:
-            messages += self._shortcut.state.accepted
-            last_ns, last_address = max((last_ns, last_address), self._shortcut.last())
+        messages = self._accepted + self._routes.state.accepted
+        last_ns, last_address = max((self._last_ns, self._last_address), self._routes.last())
+        rejected = Counter(dict(self._rejected)) + Counter(
+            {UNKNOWN_ADDRESS: self._routes.state.strays}
+        )
         if now_s - then_s >= 1:
             self._rate_hz = (messages - accepted) / (now_s - then_s)
             self._counted = now_s, messages
@@ -216,7 +215,7 @@ class TrackerServer:
             rate_hz=self._rate_hz,
             last_address=last_address[:200],
             silent_s=max(monotonic_ns() - last_ns, 0) / 1e9 if last_ns else None,
-            rejected=dict(self._rejected),
+            rejected=dict(rejected),
             last_rejected_address=self._last_rejected[:200],
             latency_s=latency_s,
         )

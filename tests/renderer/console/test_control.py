@@ -57,6 +57,7 @@ def test_all_that_the_desk_does(desk, tmp_path):
     becomes("ypr_deg", [[90, 0, 0], [0, 0, 0]])
     do("recenter")
     becomes("ypr_deg", [[0, 0, 0]] * 2)
+    daemon.wait_for_ears(0.125, 0.125, 1)  # The sound follows a block later.
 
     assert not list(tmp_path.glob("take*"))
     for name in ("take.wav", "take-2.wav"):

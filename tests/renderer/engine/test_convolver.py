@@ -177,3 +177,16 @@ def test_the_nearest_orientation_plays_without_flutter_at_its_edge(yaws, cell, p
     # Off the grid, the same 2° of hysteresis span 6 % more yaw.
     poses = [Pose.from_ypr(yaw + pitch / 300 * np.sign(yaw - 5), pitch) for yaw in yaws]
     np.testing.assert_allclose(played(bank, poses), cell, atol=1e-4)
+
+
+def test_each_of_an_audience_hears_its_own_filters_and_fades():
+    filters, signal = noise(13, 6, 2, 9, 300), noise(14, 2000, 9)
+    line = DelayLine(9, 300, 100, RATE_HZ)
+    convolver = Convolver(line, [Ears(line, own) for own in filters[:5]])
+    assert convolver.state.takes_turns
+    before = convolver.process(signal[:777])
+    convolver.ears[3].post(filters[5])
+    ears = np.concatenate([before, convolver.process(signal[777:])])
+    truths = [convolved(signal, own)[:2000] for own in filters]
+    truths[3] = mixed(truths[3], truths.pop(), 777)
+    assert error_db(ears, np.hstack(truths)) < -100

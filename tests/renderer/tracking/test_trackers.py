@@ -27,6 +27,7 @@ from renderer.tracking.learning import learn
 from renderer.tracking.packets import Rejected, read_packet
 from renderer.tracking.router import Arrival, Router
 from renderer.tracking.server import TrackerServer
+from renderer.tracking.turner import Turner
 from tests.renderer.harness import until
 
 POSES = [(30, 0, 0), (0, 20, 0), (0, 0, 10), (30, 20, 10), (180, 0, 0), (-180, 0, 0), (-179, 5, 0)]
@@ -126,17 +127,19 @@ def packets(address, values):
 class Rig:
     def __init__(self, names=("main",), dialect=None, map=()):
         self.listeners = [Listener(name, Outlet(48_000, -1), Preset()) for name in names]
+        self.turner = Turner([each.head for each in self.listeners])
         self.router = Router(
             Desk(self.listeners),
             [Dialect(dialect, map) for _ in names],
             [Claim(each) for each in self.listeners],
+            self.turner,
         )
 
     def send(self, *sent, now_ns=1, owner=None):
         for packet in sent:
             for each in read_packet(getattr(packet, "dgram", packet)):
                 self.router.take(each, Arrival(("127.0.0.1", 1), owner, now_ns))
-            self.router.steer(now_ns)
+            self.turner.steer(now_ns)
 
     def off_deg(self, truth, listener=0):
         found = Rotation.from_quat(self.listeners[listener].pose, scalar_first=True)
@@ -185,12 +188,12 @@ def test_a_half_updated_quaternion_is_not_rendered_but_a_lone_change_is():
     rig = Rig()
     *most, last = packets(SINGLE_PARTS, SCENE(head(120, 30, 0)))
     rig.send(*most)
-    rig.router.steer(50_000_000)
+    rig.turner.steer(50_000_000)
     assert rig.listeners[0].poses == 0
     rig.send(last)
     assert rig.listeners[0].poses == 1
     rig.send(message("/yaw", 40.0))
-    rig.router.steer(rig.router.steer(1))
+    rig.turner.steer(rig.turner.steer(1))
     assert rig.off_deg(head(40, 0, 0)) < 0.01
 
 
@@ -236,6 +239,13 @@ JUNK = [
 ]
 
 
+@pytest.fixture(params=["compiled wait", "Python's wait"])
+def _either_wait(request, monkeypatch):
+    """Only Linux has the first."""
+    if request.param != "compiled wait":
+        monkeypatch.setattr("renderer.tracking.server.HAS_INBOX", False)
+
+
 @contextlib.contextmanager
 def serving(**tracker):
     settings, rig = config.Tracker(port=0, **tracker), Rig()
@@ -251,15 +261,89 @@ def serving(**tracker):
 
 @pytest.mark.parametrize(("name", "named", "address", "wire", "known"), SENDERS)
 def test_a_stream_of_packets_is_read_as_the_first_one_was(name, named, address, wire, known):
-    """After the first, compiled code takes the plain ones."""
+    """Once a sender has settled, its packets have a route."""
     with serving(dialect=name if named else None) as (server, sender, rig):
         for angles in POSES[:5]:
             for packet in packets(address, [*wire(head(*angles))]):
                 sender.send(packet)
             until(lambda: rig.off_deg(head(*angles)) < 0.01, angles, 5)  # noqa: B023
-        if isinstance(address, str) and all(isinstance(v, float) for v in wire(head(1, 2, 3))):
-            assert server._shortcut.state.accepted > 0
+        assert server._routes.state.accepted > 0
+        if isinstance(address, str):
             assert (server.status(None).messages, server.status(None).last_address) == (5, address)
+
+
+def bundle(*contents, time_s=IMMEDIATELY):
+    builder = OscBundleBuilder(time_s)
+    for content in contents:
+        builder.add_content(content)
+    return builder.build()
+
+
+FORMS = {
+    "integers": lambda a: message("/binaurald/ypr", *a),
+    "longs": lambda a: message("/binaurald/ypr", *a, kind="h"),
+    "doubles": lambda a: message("/binaurald/ypr", *map(float, a), kind="d"),
+    "after a name": lambda a: message("/listener/orientation", "me", *np.radians(a) * [-1, 1, 1]),
+    "everyone": lambda a: message("/binaurald/listener/*/ypr", *a),
+    "stamped bundles": lambda a: bundle(
+        bundle(message("/binaurald/ypr", *a), time_s=1e9 + a[0]), time_s=2e9 + a[1]
+    ),
+    "components": lambda a: bundle(
+        *(
+            message(f"/{n}", x)
+            for n, x in zip(("yaw", "pitch", "roll"), (a[0], -a[1], a[2]), strict=True)
+        )
+    ),
+    "beside a sensor": lambda a: bundle(message("/light", a[0]), message("/binaurald/ypr", *a)),
+}
+
+
+@pytest.mark.usefixtures("_either_wait")
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_packet_gets_a_route(form):
+    with serving() as (server, sender, rig):
+        for count, angles in enumerate(
+            np.random.default_rng(0).integers(-80, 80, (20, 3)).tolist()
+        ):
+            sender.send(FORMS[form](angles).dgram)
+            until(lambda: rig.listeners[0].poses > count)  # noqa: B023
+            assert rig.off_deg(head(*angles)) < 0.01
+        messages = 3 if form == "components" else 1
+        until(lambda: server.status(None).messages == 20 * messages)
+        assert server._routes.state.accepted == 17 * messages
+        assert server.status(None).rejected == ({"unknown address": 20} if "sensor" in form else {})
+
+
+def test_a_packet_with_a_command_is_obeyed_each_time_and_in_its_order():
+    with serving() as (_, sender, rig):
+        for count in range(1, 9):
+            turn, mute = (
+                message("/binaurald/ypr", 9 * count, 0, 0),
+                message("/binaurald/mute", count % 2),
+            )
+            sender.send(bundle(turn, message("/binaurald/recenter"), mute).dgram)
+            until(lambda: rig.listeners[0].muted == count % 2)  # noqa: B023
+            assert rig.off_deg(head(0, 0, 0)) < 0.01
+
+
+def test_bad_numbers_in_a_packet_that_has_a_route_move_nothing():
+    good = (
+        struct.pack("<6d", 0, 0, 0, -30, 20, -10),
+        message("/binaurald/quat", *HEAD(head(30, 20, 10))).dgram,
+    )
+    with serving() as (server, sender, rig):
+        for packet in good * 4:
+            sender.send(packet)
+        for packet in (
+            struct.pack("<6d", 1e-300, 0, 0, 5, 0, 0),
+            struct.pack("<6d", 0, 0, 0, 5000, 0, 0),
+            message("/binaurald/quat", 0.0, 0.0, 0.0, 0.0).dgram,
+            message("/binaurald/quat", 1.0, float("nan"), 0.0, 0.0).dgram,
+        ):
+            sender.send(packet)
+        wanted = {"not OSC": 2, "zero quaternion": 1, "not finite": 1}
+        until(lambda: server.status(None).rejected == wanted)
+        assert rig.off_deg(head(30, 20, 10)) < 0.01
 
 
 def test_a_change_of_dialect_reaches_a_tracker_that_is_already_sending():
@@ -350,7 +434,7 @@ UNKNOWN = [
 def test_the_guide_finds_a_mapping_that_reads_other_poses_too(address, wire):
     samples = [
         {"/battery": [0.9]}
-        | {a: v for p in packets(address, wire(head(*angles))) for a, v in read_packet(p)}
+        | {a: v for p in packets(address, wire(head(*angles))) for a, v, *_ in read_packet(p)}
         for angles in WOBBLY
     ]
     tracker = msgspec.convert(tomllib.loads(learn(samples))["tracker"], config.Tracker)
