@@ -4,12 +4,13 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from speed import daemon, engine, files, peers
+from speed import audience, daemon, engine, files, peers, turning
 
 _PARTS = {
     part.__name__: part
     for part in (
-        *(peers.em32, peers.pilot, daemon.latency, daemon.start, daemon.audience),
+        *(peers.em32, turning.turning, peers.pilot, daemon.latency, daemon.start),
+        audience.audience,
         *(engine.order35, engine.scaling, engine.limits, files.render),
     )
 }

@@ -24,8 +24,8 @@ def noise_bank_file(folder: Path, channels: int, taps: int, yaws: int) -> Path:
     return path
 
 
-def default_bank_file(folder: Path) -> Path:
-    path = folder / "em32.bank"
+def default_bank_file(folder: Path, via: str | None = None) -> Path:
+    path = folder / ("via.bank" if via else "em32.bank")
     if not path.exists():
-        save_bank(design_bank("em32"), path)
+        save_bank(design_bank("em32", via=via), path)
     return path

@@ -19,6 +19,10 @@ def repeat(action: Callable[[int], object], rate_hz: float, seconds: float) -> N
         time.sleep(max(0, start_s + (step + 1) / rate_hz - time.monotonic()))
 
 
+def in_us(summary_s: dict[str, float]) -> str:
+    return ", ".join(f"{name} {1e6 * value:.0f} µs" for name, value in summary_s.items())
+
+
 def yaw_deg(step: int) -> float:
     """2° a step, so that every message needs other filters."""
     return float(2 * step % 360)

@@ -29,11 +29,15 @@ class Player:
     process: subprocess.Popen
     log: Path
     outputs: list[str]
-    turn: Callable[[float], None] | None = None
+    turn: Callable[..., None] | None = None  # It takes a yaw; SSR's also a pitch and a roll.
+
+    @property
+    def osc_port(self) -> int:
+        return int(_said(self.log, r"OSC on [\d.]+:(\d+)"))
 
     @property
     def osc(self) -> SimpleUDPClient:
-        return SimpleUDPClient("127.0.0.1", int(_said(self.log, r"OSC on [\d.]+:(\d+)")))
+        return SimpleUDPClient("127.0.0.1", self.osc_port)
 
     def status(self) -> dict[str, Any]:
         """Of a daemon that has a console."""
@@ -102,8 +106,8 @@ def ssr(server: Server, bank: Path) -> Iterator[Player]:
             websocket.create_connection(url, subprotocols=["ssr-json"], socket=wire)
         ) as link:
 
-            def turn(yaw_deg: float) -> None:
-                w, x, y, z = Pose.from_ypr(yaw_deg)
+            def turn(*angles_deg: float) -> None:
+                w, x, y, z = Pose.from_ypr(*angles_deg)
                 link.send(json.dumps(["state", {"ref-rot": [x, y, z, w]}]))
 
             yield Player("ssr", process, log, outputs, turn)
